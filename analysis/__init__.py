@@ -1,0 +1,1 @@
+"""The result format, reading it, statistics, figures and the report. Never simulates."""

@@ -1,0 +1,114 @@
+"""The columns of the stored tables, with their types and their names in figures."""
+
+from typing import NamedTuple
+
+
+class Column(NamedTuple):
+    type: str
+    label: str = ""
+    unit: str = ""
+
+
+SERIES = {
+    "sweep": Column("string"),
+    "scenario_id": Column("string"),
+    "allocator": Column("string"),
+    "allocator_id": Column("string"),
+    "seed": Column("int64", "Seed"),
+}
+
+SCENARIO = {
+    "cells": Column("int64", "Number of cells"),
+    "cellular_bands": Column("int64", "Number of cellular bands"),
+    "mmwave_bands": Column("int64", "Number of mm-wave bands"),
+    "pairs_min": Column("int64", "Fewest pairs in a cell"),
+    "pairs_max": Column("int64", "Most pairs in a cell"),
+    "area_m": Column("float64", "Side of the area", "m"),
+    "cell_radius_m": Column("float64", "Cell radius", "m"),
+    "placement": Column("string", "Placement"),
+    "layout": Column("string", "Layout"),
+    "reuse_factor": Column("int64", "Reuse factor"),
+    "min_distance_m": Column("float64", "Least distance", "m"),
+    "station_height_m": Column("float64", "Station height", "m"),
+    "device_height_m": Column("float64", "Device height", "m"),
+    "path_loss": Column("string", "Path-loss model"),
+    "path_loss_exponent": Column("float64", "Path-loss exponent α"),
+    "fading": Column("string", "Fading"),
+    "noise_figure_db": Column("float64", "Noise figure", "dB"),
+    "cellular_bandwidth_hz": Column("float64", "Cellular bandwidth", "Hz"),
+    "cellular_power_dbm": Column("float64", "Cellular power", "dBm"),
+    "cellular_noise_dbm_per_hz": Column("float64", "Cellular noise density", "dBm/Hz"),
+    "cellular_carrier_hz": Column("float64", "Cellular carrier", "Hz"),
+    "device_gain_dbi": Column("float64", "Device antenna gain", "dBi"),
+    "station_gain_dbi": Column("float64", "Station antenna gain", "dBi"),
+    "mmwave_bandwidth_hz": Column("float64", "Mm-wave bandwidth", "Hz"),
+    "mmwave_power_dbm": Column("float64", "Mm-wave power", "dBm"),
+    "mmwave_noise_dbm_per_hz": Column("float64", "Mm-wave noise density", "dBm/Hz"),
+    "mmwave_carrier_hz": Column("float64", "Mm-wave carrier", "Hz"),
+    "mui_factor": Column("float64", "MUI factor ρ"),
+    "antenna": Column("string", "Antenna pattern"),
+    "beamwidth_deg": Column("float64", "Half-power beamwidth", "degrees"),
+    "misalignment_deg": Column("float64", "Misalignment θ′", "degrees"),
+    "blockage_per_m": Column("float64", "Blockage β", "1/m"),
+    "model_version": Column("int64", "Model version"),
+}
+
+STORED_METRICS = {
+    "n_pairs": Column("int64", "Number of pairs"),
+    "n_mmwave_pairs": Column("int64", "Pairs on mm-wave bands"),
+    "system_rate_bps": Column("float64", "System rate", "bit/s"),
+    "d2d_rate_bps": Column("float64", "Total rate of pairs", "bit/s"),
+    "cellular_rate_bps": Column("float64", "Total rate of cellular users", "bit/s"),
+    "min_pair_rate_bps": Column("float64", "Rate of the slowest pair", "bit/s"),
+    "jain_index": Column("float64", "Jain's index over pairs"),
+    "iterations": Column("int64", "Iterations"),
+    "upper_bound_bps": Column("float64", "Upper bound", "bit/s"),
+    "floor_violations": Column("int64", "Links under a floor"),
+    "runtime_s": Column("float64", "Run time per drop", "s"),
+}
+
+# The last two are worked out for each drop when results are summarised.
+METRICS = STORED_METRICS | {
+    "cellular_pair_percent": Column("float64", "Pairs on cellular bands", "%"),
+    "bound_gap_percent": Column("float64", "Gap to the proven bound", "%"),
+}
+
+# What differs from row to row of one series, in each table.
+ROWS = {
+    "drops": {"drop": Column("int64"), **STORED_METRICS},
+    "links": {
+        "drop": Column("int64"),
+        "link": Column("int64"),
+        "kind": Column("string"),
+        "cell": Column("int64"),
+        "tx_x_m": Column("float64"),
+        "tx_y_m": Column("float64"),
+        "rx_x_m": Column("float64"),
+        "rx_y_m": Column("float64"),
+        "mode": Column("string"),
+        "band": Column("int64"),
+        "sinr_db": Column("float64", "SINR", "dB"),
+        "rate_bps": Column("float64", "Rate", "bit/s"),
+    },
+    "gain_tables": {
+        "drop": Column("int64"),
+        "n_pairs": Column("int64"),
+        "n_links": Column("int64"),
+        "n_cellular_bands": Column("int64"),
+        "n_mmwave_bands": Column("int64"),
+        "cellular_gain": Column("list<float64>"),
+        "mmwave_gain": Column("list<float64>"),
+        "cellular_width_hz": Column("float64"),
+        "mmwave_width_hz": Column("list<float64>"),
+        "user_bands": Column("list<int64>"),
+        "bands": Column("list<int64>"),
+        "system_rate_bps": Column("float64"),
+    },
+}
+
+# What is the same in every row of one series.
+CONSTANTS = {
+    "drops": {**SERIES, "allocator_params": Column("string"), **SCENARIO},
+    "links": SERIES,
+    "gain_tables": SERIES,
+}

@@ -1,0 +1,1 @@
+"""Figures. A plot function takes a summary and an `ax`; its caller saves."""

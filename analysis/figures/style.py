@@ -1,0 +1,115 @@
+"""One look for every figure: each allocator keeps its colour, marker and dashes, so greyscale works too."""
+
+import contextlib
+import io
+import math
+import textwrap
+import warnings
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, NullFormatter
+
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a user's $ or \ is text
+    "text.usetex": False,
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+_BUILT_IN = {
+    "hcn_heu": ("#0072b2", "o", "-"),
+    "mmw": ("#e69f00", "s", "--"),
+    "hcn": ("#009e73", "^", "-."),
+    "mmw_1": ("#777777", "v", ":"),
+    "optimal": ("#000000", "x", "--"),
+    "search": ("#d55e00", "D", (0, (6, 1.5))),
+    "certified": ("#000000", "*", (0, (1, 1))),
+    "greedy": ("#cc79a7", "P", (0, (3, 1, 1, 1, 1, 1))),
+    "coalition": ("#56b4e9", "X", (0, (2, 2))),
+}
+_SPARE_COLOURS = ("#882255", "#332288", "#999933", "#aa4499", "#117733", "#8c510a", "#44aa99")
+_SPARE_MARKERS = ("p", "<", ">", "h", "d", "H", "8")
+_SPARE_DASHES = ((0, (4, 1)), (0, (5, 1, 1, 1)), (0, (1, 2)))
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def styles(frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
+    """Line properties by label. Other allocators, and further versions of one, take a spare look by name."""
+    chosen: dict[str, dict[str, Any]] = {}
+    taken: set[str | int] = set()
+    for name, label in frame[["allocator", "label"]].unique(maintain_order=True).rows():
+        if name in _BUILT_IN and name not in taken:
+            colour, marker, dashes = _BUILT_IN[name]
+            taken.add(name)
+        else:
+            wish, spares = zlib.crc32(label.encode()), len(_SPARE_COLOURS)
+            free = (slot % spares for slot in range(wish, wish + spares) if slot % spares not in taken)
+            slot = next(free, wish % spares)
+            turn = len(chosen) if slot in taken else 0
+            colour, marker = _SPARE_COLOURS[slot], _SPARE_MARKERS[(slot + turn) % spares]
+            dashes = _SPARE_DASHES[slot % len(_SPARE_DASHES)]
+            taken.add(slot)
+        chosen[label] = {"color": colour, "marker": marker, "linestyle": dashes}
+    return chosen
+
+
+def panels(titles: list[str], heading: str, *, columns: int = 3, height: float = 3.7, **share: bool) -> tuple[Figure, list[Axes]]:
+    """A figure with one panel for each title."""
+    columns = 2 if len(titles) == 4 else min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    width, height = (5.8, height) if len(titles) == 1 else (4.1 * columns, 0.85 * height * rows)
+    figure = Figure(figsize=(width, height + 0.5), layout="constrained")
+    axes: list[Axes] = []
+    for number, title in enumerate(titles, start=1):
+        shared = {name: axes[0] for name, on in share.items() if on and axes}
+        axes.append(figure.add_subplot(rows, columns, number, title=textwrap.fill(title, 48), **shared))
+    figure.suptitle(textwrap.fill(heading, int(11 * width)), fontsize=10.5)
+    return figure, axes
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under all the panels."""
+    handles = {str(line.get_gid()): line for ax in figure.axes for line in ax.lines if line.get_gid()}
+    if handles:
+        fit = int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, handles))))
+        columns = max(1, min(len(handles), fit))
+        figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(handles) / columns) - 1))
+        figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns, handlelength=2.8, columnspacing=1.2)
+
+
+def label_decades(axis: Axis, unit: str) -> None:
+    """Ticks of a logarithmic axis, as 10 k or 1 M: the usual ones need the maths text that is turned off."""
+    axis.set_major_formatter(EngFormatter(unit=unit, usetex=False, useMathText=False))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def render(figure: Figure, name: str) -> dict[str, bytes]:
+    """The figure as files, by file name."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=150)
+    figure.set_layout_engine("none")  # laid out once is enough
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}

@@ -1,0 +1,75 @@
+"""Writes the summaries, tables and figures that stand beside the stored results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from hcnsim.analysis.claims import Comparison, compare
+from hcnsim.analysis.figures.claims import claims_figure
+from hcnsim.analysis.figures.style import house_style, render
+from hcnsim.analysis.figures.sweep import OPTIONAL, sweep_figures
+from hcnsim.analysis.folder import Folder
+from hcnsim.analysis.links import summarise_links
+from hcnsim.analysis.selection import Selection
+from hcnsim.analysis.summary import Summary, summarise
+from hcnsim.analysis.tables import Table, as_csv, links_table, summary_table
+
+_OPTIONAL_FILES = [
+    "links_summary.csv",
+    "links_summary.tex",
+    *(f"{name}.{suffix}" for name in OPTIONAL for suffix in ("png", "pdf")),
+]
+
+
+@dataclass(frozen=True)
+class PublishedSweep:
+    selection: Selection
+    summary: Summary
+    table: Table
+    links_table: Table | None
+    files: Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class PublishedClaims:
+    comparison: Comparison
+    png: bytes
+
+
+def publish_sweep(selection: Selection) -> PublishedSweep:
+    summary = summarise(selection)
+    table = summary_table(summary, selection.view)
+    files = {
+        "summary.csv": as_csv(summary.means),
+        "summary.tex": table.as_latex().encode(),
+        "gains.csv": as_csv(summary.gains),
+    }
+    links, by_link = summarise_links(selection, summary.varying), None
+    if links is not None:
+        by_link = links_table(links, summary.varying)
+        files["links_summary.csv"] = as_csv(links.select(pl.exclude("^.*_cdf$")))
+        files["links_summary.tex"] = by_link.as_latex().encode()
+    with house_style():
+        for name, figure in sweep_figures(summary, selection.view, links):
+            files |= render(figure, name)
+    _write(selection.folder, files)
+    for name in _OPTIONAL_FILES:  # one left by another run would not agree with this summary
+        if name not in files:
+            selection.folder.remove(name)
+    return PublishedSweep(selection, summary, table, by_link, files)
+
+
+def publish_claims(folder: Folder, selections: Sequence[Selection]) -> PublishedClaims | None:
+    comparison = compare(selections)
+    if comparison is None:
+        return None
+    with house_style():
+        files = render(claims_figure(comparison.frame), "claims")
+    _write(folder, files | {"claims.csv": as_csv(comparison.frame), "claims.tex": comparison.table.as_latex().encode()})
+    return PublishedClaims(comparison, files["claims.png"])
+
+
+def _write(folder: Folder, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        folder.write(name, content)

@@ -1,0 +1,4 @@
+certified:
+  _target_: hcnsim.kernels.allocators.certified
+  budget: 200_000_000
+  tolerance: 0.002

@@ -1,0 +1,2 @@
+coalition:
+  _target_: hcnsim.kernels.allocators.coalition

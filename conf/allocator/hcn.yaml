@@ -1,0 +1,3 @@
+hcn:
+  _target_: hcnsim.kernels.allocators.hcn
+  draw: uniform

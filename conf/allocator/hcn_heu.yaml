@@ -1,0 +1,3 @@
+hcn_heu:
+  _target_: hcnsim.kernels.allocators.hcn_heu
+  patience: 10

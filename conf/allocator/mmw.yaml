@@ -1,0 +1,2 @@
+mmw:
+  _target_: hcnsim.kernels.allocators.mmw

@@ -1,0 +1,2 @@
+mmw_1:
+  _target_: hcnsim.kernels.allocators.mmw_1

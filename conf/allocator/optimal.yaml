@@ -1,0 +1,2 @@
+optimal:
+  _target_: hcnsim.kernels.allocators.optimal

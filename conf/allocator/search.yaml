@@ -1,0 +1,6 @@
+search:
+  _target_: hcnsim.kernels.allocators.search
+  effort: 1
+  objective: sum_rate
+  min_pair_rate_bps: null
+  min_cellular_sinr_db: null

@@ -1,0 +1,37 @@
+# The paper's Table II, and the readings of docs/model.md.
+cells: 5
+cellular_bands: 3
+mmwave_bands: 3
+pairs_min: 1
+pairs_max: 15
+
+area_m: 100
+cell_radius_m: 20
+placement: inside
+layout: null
+reuse_factor: 1
+min_distance_m: 0.1
+station_height_m: 1.5 # equal heights: the paper's network is flat
+device_height_m: 1.5
+
+path_loss: power_law
+path_loss_exponent: 2
+fading: none
+noise_figure_db: 0
+
+cellular_bandwidth_hz: 15e3
+cellular_power_dbm: 23
+cellular_noise_dbm_per_hz: -174
+cellular_carrier_hz: 3.5e9 # the paper names none, and power_law needs none
+device_gain_dbi: 0.5
+station_gain_dbi: 14
+
+mmwave_bandwidth_hz: 1080e6
+mmwave_power_dbm: 20
+mmwave_noise_dbm_per_hz: -194 # -134 dBm/MHz as printed: 20 dB below thermal noise
+mmwave_carrier_hz: 60e9
+mui_factor: 1
+antenna: ieee_802_15_3c
+beamwidth_deg: 30
+misalignment_deg: 0
+blockage_per_m: 0.01

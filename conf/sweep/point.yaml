@@ -1,0 +1,2 @@
+# One scenario, with no axis.
+over: {}

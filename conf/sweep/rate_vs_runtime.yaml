@@ -1,0 +1,13 @@
+# @package _global_
+defaults:
+  - override /allocator: [hcn_heu, mmw, hcn, mmw_1, greedy, coalition, search, certified]
+
+sweep:
+  title: "Rate against run time"
+  against: runtime_s
+
+allocator:
+  search_quick: { _target_: search, effort: 0.05 }
+  search_long: { _target_: search, effort: 10 }
+
+drops: 100

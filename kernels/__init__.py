@@ -1,0 +1,1 @@
+"""The radio model and the allocators: arrays in, arrays out."""

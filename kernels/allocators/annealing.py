@@ -1,0 +1,138 @@
+"""Simulated annealing over single-pair moves, in short rounds that each end in a local optimum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcnsim.kernels.allocators.door import Answer
+from hcnsim.kernels.allocators.local import descend
+from hcnsim.kernels.arrays import Floats, Ints, Words
+from hcnsim.kernels.compiled import entry, inlined, step
+from hcnsim.kernels.draws import below, uniform
+from hcnsim.kernels.ledger import (
+    TINY_BPS,
+    Goal,
+    Ledger,
+    assign,
+    copy_bands,
+    gain_of_move,
+    gains_more_than,
+    move,
+    open_ledger,
+    total_worth,
+)
+from hcnsim.kernels.rates import Rates, score
+from hcnsim.kernels.tables import CELLULAR, Tables
+
+PASSES = 300  # over all pairs, at effort 1
+PASSES_A_ROUND = 100
+
+# Temperatures and penalties are in units of a typical pair's worth: the mean pair rate at the start,
+# or FAIR_UNIT where worth is ln(rate).
+HOT, COLD = 0.22, 0.09
+FAIR_UNIT = 1.5
+SOFT_PENALTY = 2.0  # low enough for the search to pass through allocations that miss a floor
+HARD_PENALTY = 1e4  # high enough that no rate makes up for a missed floor
+
+
+@dataclass(frozen=True)
+class Wishes:
+    fair: bool
+    min_pair_rate_bps: float | None
+    min_cellular_sinr_db: float | None
+
+    @property
+    def has_floors(self) -> bool:
+        return self.min_pair_rate_bps is not None or self.min_cellular_sinr_db is not None
+
+    @property
+    def min_cellular_sinr(self) -> float:
+        return 0.0 if self.min_cellular_sinr_db is None else float(10 ** (self.min_cellular_sinr_db / 10))
+
+    def violations(self, rates: Rates) -> Ints:
+        """How many links miss a floor, (drop, allocation)."""
+        slow_pairs = rates.rate_bps[..., : rates.n_pairs] < (self.min_pair_rate_bps or 0.0)
+        drowned_users = rates.sinr[..., rates.n_pairs :] < self.min_cellular_sinr
+        return slow_pairs.sum(axis=-1) + drowned_users.sum(axis=-1)  # type: ignore[no-any-return]
+
+    def objective(self, rates: Rates) -> Floats:
+        return np.log(rates.rate_bps + TINY_BPS).sum(axis=-1) if self.fair else rates.system_rate_bps
+
+
+def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: Wishes) -> Answer:
+    """The best allocation found from `start`, (drop, pair): fewest violations first, then the objective."""
+    passes = round(PASSES * effort)
+    rounds = max(1, round(passes / PASSES_A_ROUND))
+    mean_pair_bps = score(tables, start[:, None]).d2d_rate_bps[:, 0] / max(tables.n_pairs, 1)
+    unit = np.full(len(start), FAIR_UNIT) if wishes.fair else mean_pair_bps + TINY_BPS
+    user_floor_bps = tables.width_hz[0, CELLULAR, -1] * math.log1p(wishes.min_cellular_sinr) / math.log(2)
+
+    # As (penalty, heat): trade floors against the objective; seek only to meet them; polish within them.
+    stages = [(SOFT_PENALTY, 1.0), (HARD_PENALTY, HARD_PENALTY), (HARD_PENALTY, 1.0)]
+    found = [start]
+    for penalty, heat in stages if wishes.has_floors else [(0.0, 1.0)]:
+        goal = Goal(wishes.fair, penalty, float(wishes.min_pair_rate_bps or 0), float(user_floor_bps))
+        found.append(found[-1].copy())
+        _anneal(tables, found[-1], states, goal, unit, heat, rounds, passes // rounds)
+
+    # The rate kernel has the last word, so that not even rounding leaves the answer below its start.
+    candidates = np.stack(found, axis=1)
+    rates = score(tables, candidates)
+    violations = wishes.violations(rates)
+    best = np.arange(len(start)), np.lexsort((-wishes.objective(rates), violations))[:, 0]
+    return Answer(candidates[best], floor_violations=violations[best] if wishes.has_floors else None)
+
+
+@entry
+def _anneal(
+    tables: Tables, bands: Ints, states: Words, goal: Goal, unit: Floats, heat: float, rounds: int, passes: int
+) -> None:
+    """Improve allocations, (drop, pair), in place. Each round reheats where the last one ended."""
+    peak = np.empty(tables.n_pairs, np.int64)
+    for drop in range(len(bands)):
+        scaled = Goal(goal.fair, goal.penalty * unit[drop], goal.pair_floor_bps, goal.user_floor_bps)
+        ledger = open_ledger(tables, drop, scaled, bands[drop])
+        best = total_worth(ledger)
+        # Hops between cellular bands that are too narrow to matter would use up the time to no end.
+        roam = goal.fair or goal.user_floor_bps > 0 or tables.width_hz[drop, CELLULAR, 0] > 1e-3 * unit[drop]
+        for _ in range(rounds):
+            _cool(ledger, states[drop], heat * unit[drop], passes, roam, peak)
+            assign(ledger, peak)
+            descend(ledger)
+            if total_worth(ledger) > best:
+                best = total_worth(ledger)
+                copy_bands(ledger, bands[drop])
+
+
+@step
+def _cool(ledger: Ledger, state: Words, unit: float, passes: int, roam: bool, peak: Ints) -> None:
+    """One round. `peak` gets the best allocation on the way, the start aside: that one is known."""
+    worth, peak_worth = 0.0, -math.inf
+    copy_bands(ledger, peak)
+    for count in range(passes):
+        temperature = unit * HOT * math.pow(COLD / HOT, count / passes)
+        for pair in range(ledger.n_pairs):
+            band = _choose_band(ledger, state, pair, temperature, roam)
+            if band != ledger.band_of[pair]:
+                worth += gain_of_move(ledger, pair, band)
+                move(ledger, pair, band)
+                if worth > peak_worth and 4 * count >= passes:
+                    peak_worth = worth
+                    copy_bands(ledger, peak)
+
+
+@inlined
+def _choose_band(ledger: Ledger, state: Words, pair: int, temperature: float, roam: bool) -> int:
+    """The best of the mm-wave bands and one random cellular band, unless it loses more than the heat allows."""
+    best = old = ledger.band_of[pair]
+    needed = temperature * math.log(1 - uniform(state))
+    for option in range(ledger.n_bands - 1, ledger.n_cellular_bands - 2, -1):
+        band = option
+        if option < ledger.n_cellular_bands:
+            if old < ledger.n_cellular_bands and (best != old or not roam):
+                break
+            band = below(state, ledger.n_cellular_bands)
+        if band != old and gains_more_than(ledger, pair, band, needed):
+            best, needed = band, gain_of_move(ledger, pair, band)
+    return int(best)

@@ -1,0 +1,121 @@
+"""Two exact ways to the maximum of eq. 14, cellular terms included."""
+
+import numpy as np
+
+from hcnsim.kernels.allocators.local import by_own_rate, place_greedily
+from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.compiled import entry, step
+from hcnsim.kernels.ledger import (
+    NOWHERE,
+    SUM_RATE,
+    Ledger,
+    assign,
+    band_worth,
+    copy_bands,
+    harm_in_turn,
+    move,
+    open_ledger,
+    total_worth,
+)
+from hcnsim.kernels.tables import Tables
+
+
+@entry
+def over_subsets(tables: Tables) -> Ints:
+    """Dynamic programming over sets of pairs, held as bits, in bands * 3 ** pairs steps.
+
+    best[band, set] is the most that bands 0 .. band can make of the set.
+    """
+    n_bands, everyone = tables.n_bands, (1 << tables.n_pairs) - 1
+    bands = np.full((len(tables.signal), tables.n_pairs), NOWHERE)
+    rate_bps, best = np.empty((n_bands, everyone + 1)), np.empty((n_bands, everyone + 1))
+    for drop in range(len(bands)):
+        ledger = open_ledger(tables, drop, SUM_RATE, bands[drop])
+        for band in range(tables.n_cellular_bands + 1):
+            _tabulate(ledger, band, rate_bps[band])
+            assign(ledger, bands[drop])
+        for group in range(everyone + 1):
+            best[0, group] = rate_bps[0, group]
+        for band in range(1, n_bands - 1):
+            own_bps = rate_bps[min(band, tables.n_cellular_bands)]  # mm-wave bands are all alike
+            for group in range(everyone + 1):
+                best[band, group] = _best_split(best[band - 1], own_bps, group)[0]
+        left = everyone
+        for band in range(n_bands - 1, -1, -1):
+            own_bps = rate_bps[min(band, tables.n_cellular_bands)]
+            taken = _best_split(best[band - 1], own_bps, left)[1] if band else left
+            left ^= taken
+            for pair in range(tables.n_pairs):
+                if taken >> pair & 1:
+                    bands[drop, pair] = band
+    return bands
+
+
+@step
+def _tabulate(ledger: Ledger, band: int, rate_bps: Floats) -> None:
+    """The band's rate with each set of pairs on it. In Gray-code order, one move leads to the next set."""
+    rate_bps[0] = band_worth(ledger, band)
+    for count in range(1, len(rate_bps)):
+        pair = 0
+        while not count >> pair & 1:
+            pair += 1
+        move(ledger, pair, NOWHERE if ledger.band_of[pair] == band else band)
+        rate_bps[count ^ count >> 1] = band_worth(ledger, band)
+
+
+@step
+def _best_split(earlier_bps: Floats, own_bps: Floats, group: int) -> tuple[float, int]:
+    """The best rate from sharing a set between earlier bands and this one, and this band's part."""
+    best_bps, best_part, part = earlier_bps[group] + own_bps[0], 0, group
+    while part:
+        if earlier_bps[group ^ part] + own_bps[part] > best_bps:
+            best_bps, best_part = earlier_bps[group ^ part] + own_bps[part], part
+        part = (part - 1) & group
+    return best_bps, best_part
+
+
+def over_two_bands(tables: Tables) -> Ints:
+    """Branch and bound, for one band of each kind. Strong pairs are placed first: they decide the most."""
+    bands = place_greedily(tables)
+    _improve_to_optimum(tables, by_own_rate(tables), bands)
+    return bands
+
+
+@entry
+def _improve_to_optimum(tables: Tables, order: Ints, bands: Ints) -> None:
+    nowhere, harm = np.full(tables.n_pairs, NOWHERE), np.empty((2, tables.n_pairs))
+    for drop in range(len(bands)):
+        ledger = open_ledger(tables, drop, SUM_RATE, bands[drop])
+        best_bps = total_worth(ledger)
+        assign(ledger, nowhere)
+        _branch(ledger, order[drop], harm, bands[drop], best_bps)
+
+
+@step
+def _branch(ledger: Ledger, order: Ints, harm: Floats, best: Ints, best_bps: float) -> None:
+    """Depth first: each pair tries the mm-wave band (1), then the cellular one (0), then steps back (-1)."""
+    depth = 0
+    while 0 <= depth < len(order):
+        pair = order[depth]
+        band = 1 if ledger.band_of[pair] == NOWHERE else ledger.band_of[pair] - 1
+        move(ledger, pair, band)
+        if band == NOWHERE:
+            depth -= 1
+            continue
+        ceiling_bps = _ceiling_bps(ledger, order[depth + 1 :], harm)
+        if ceiling_bps > best_bps and depth + 1 < len(order):
+            depth += 1
+        elif ceiling_bps > best_bps:
+            best_bps = ceiling_bps
+            copy_bands(ledger, best)
+
+
+@step
+def _ceiling_bps(ledger: Ledger, waiting: Ints, harm: Floats) -> float:
+    """No way of placing the waiting pairs gives more: each adds at most its own rate, less its harm."""
+    for band in range(2):
+        harm_in_turn(ledger, band, waiting, harm[band])
+    ceiling_bps = total_worth(ledger)
+    for turn, pair in enumerate(waiting):
+        ceiling_bps += max(ledger.worth[0, pair] - harm[0, turn], ledger.worth[1, pair] - harm[1, turn])
+    return ceiling_bps

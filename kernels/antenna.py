@@ -1,0 +1,30 @@
+"""Mm-wave antenna patterns. A pattern is `function(angle_deg, beamwidth_deg, **parameters)`, in dBi."""
+
+import math
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.scenario import Model
+
+MAIN_LOBE_BEAMWIDTHS = 1.3  # on each side of the boresight
+HALF_POWER_DB = 3.01
+
+
+def peak_dbi(beamwidth_deg: float) -> float:
+    """Eq. 17, squared inside the logarithm."""
+    return 20 * math.log10(1.6162 / math.sin(math.radians(beamwidth_deg / 2)))
+
+
+def side_lobe_dbi(beamwidth_deg: float) -> float:
+    """Eq. 18, with the beamwidth in degrees."""
+    return -0.4111 * math.log(beamwidth_deg) - 10.579
+
+
+def ieee_802_15_3c(angle_deg: Floats, beamwidth_deg: float) -> Floats:
+    """Gain at 0 to 180 degrees off the boresight. Eq. 16. `geometry.py` has its compiled twin."""
+    main_dbi = peak_dbi(beamwidth_deg) - HALF_POWER_DB * (2 * angle_deg / beamwidth_deg) ** 2
+    return np.where(angle_deg <= MAIN_LOBE_BEAMWIDTHS * beamwidth_deg, main_dbi, side_lobe_dbi(beamwidth_deg))
+
+
+BUILT_IN: dict[str, Model] = {"ieee_802_15_3c": ieee_802_15_3c}

@@ -1,0 +1,9 @@
+"""Names for array types. Axes keep one order: drop, allocation, band or mode, then link (tx before rx)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
+Flags = NDArray[np.bool_]

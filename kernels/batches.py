@@ -1,0 +1,62 @@
+"""Drops, gathered into batches with the same number of pairs so that no array needs padding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.channel import gain_tables
+from hcnsim.kernels.scenario import Scenario
+from hcnsim.kernels.streams import Streams
+from hcnsim.kernels.tables import Tables
+from hcnsim.kernels.topology import Topology, draw_cells, draw_devices
+
+# Small enough to stay in the processor's cache, large enough to spread NumPy's cost per call.
+BATCH_BYTES = 3 << 20
+
+
+@dataclass(frozen=True)
+class Batch:
+    topology: Topology
+    tables: Tables
+    streams: Streams
+
+    def select(self, rows: slice) -> "Batch":
+        return Batch(self.topology.select(rows), self.tables.select(rows), self.streams.select(rows))
+
+
+@dataclass(frozen=True)
+class BatchPlan:
+    """A batch of which only the cells are drawn so far."""
+
+    scenario: Scenario
+    streams: Streams
+    stations_m: Floats
+    pairs: Ints
+
+    def build(self) -> Batch:
+        topology = draw_devices(self.scenario, self.streams, self.stations_m, self.pairs)
+        return Batch(topology, gain_tables(self.scenario, topology, self.streams), self.streams)
+
+
+def plan_batches(scenario: Scenario, seed: int, drops: range) -> Iterator[BatchPlan]:
+    """Batches that hold each of `drops` once, in order of size."""
+    streams = Streams.of(seed, drops)
+    stations_m, pairs = draw_cells(scenario, streams)
+    n_pairs = pairs.sum(axis=1)
+    order = np.argsort(n_pairs, kind="stable")
+    for alike in np.split(order, np.flatnonzero(np.diff(n_pairs[order])) + 1):
+        n_bytes = len(alike) * _bytes_per_drop(scenario, int(n_pairs[alike[0]]))
+        for rows in np.array_split(alike, min(len(alike), -(-n_bytes // BATCH_BYTES))):
+            yield BatchPlan(scenario, streams.select(rows), stations_m[rows], pairs[rows])
+
+
+def one_drop(scenario: Scenario, seed: int, drop: int) -> Batch:
+    return next(plan_batches(scenario, seed, range(drop, drop + 1))).build()
+
+
+def _bytes_per_drop(scenario: Scenario, n_pairs: int) -> int:
+    """The two gain tables, and the rate kernel's arrays for a few allocators."""
+    n_links = n_pairs + scenario.cells * scenario.cellular_bands
+    return 8 * (n_links**2 + n_pairs**2 + 8 * n_links * (scenario.cellular_bands + scenario.mmwave_bands))

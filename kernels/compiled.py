@@ -1,0 +1,88 @@
+"""How functions are compiled with Numba, and how their machine code is kept between runs."""
+
+import contextlib
+import hashlib
+import pickle
+import sys
+import uuid
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
+
+from hcnsim.kernels.sources import cache_folder, source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, so that Ctrl-C is noticed."""
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    dispatcher._cache = _Cache(f"{function.__module__}.{function.__name__}")
+    return cast(Function, dispatcher)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that makes arrays."""
+    return _inner(function, _nrt=True)
+
+
+def step(function: Function) -> Function:
+    """Compile a function that makes no arrays, without reference counts: they cost more than its sums."""
+    return _inner(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A `step` that is copied into its callers, for which a call would cost more than the work."""
+    return _inner(function, _nrt=False, forceinline=True)
+
+
+def _inner(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    # Numba would compile a further copy for every constant that is passed as an argument.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, named: typed([numba.types.unliteral(arg) for arg in args], named)
+    return cast(Function, dispatcher)
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """One checksummed file for each function, signature and processor.
+
+    Numba's own cache goes stale when a callee in another file changes, fails for good on an empty index
+    file, and misses whenever the code is shipped to a new folder.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _file(self, signature: Any, codegen: Any) -> Path | None:
+        folder = cache_folder()
+        key = repr((str(signature), codegen.magic_tuple(), numba.__version__, sys.version))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:16]
+        return folder and folder / source_digest() / f"{self._name}-{digest}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        file = self._file(signature, context.codegen())
+        try:
+            stored = file.read_bytes() if file else b""
+        except OSError:
+            return None
+        if not stored[4:] or stored[:4] != zlib.crc32(stored[4:]).to_bytes(4):
+            return None
+        rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *pickle.loads(stored[4:]))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        file = self._file(signature, result.codegen)
+        if file is None or result.library.has_dynamic_globals:
+            return
+        code = serialize.dumps(result._reduce())
+        with contextlib.suppress(OSError):  # a full disk costs only the next run's compilation
+            file.parent.mkdir(exist_ok=True)
+            draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
+            draft.write_bytes(zlib.crc32(code).to_bytes(4) + code)
+            draft.replace(file)

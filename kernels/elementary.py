@@ -1,0 +1,70 @@
+"""Logarithm, exponential and arctangent of `Lanes`, to float64 accuracy, from their Taylor series."""
+
+import math
+
+from hcnsim.kernels.compiled import inlined
+from hcnsim.kernels.lanes import (
+    Lanes,
+    larger,
+    magnitude,
+    multiply_add,
+    nearest_whole,
+    octaves_between,
+    power_of_two,
+    spread,
+    where,
+)
+
+# Each series has an even number of terms, and enough for the range that its argument is reduced to.
+_LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(10))
+_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(14))
+_ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(18))
+_TAN_EIGHTH = math.tan(math.pi / 8)
+
+
+@inlined
+def _polynomial(x: Lanes, terms: tuple[float, ...]) -> Lanes:
+    """Even and odd powers are summed apart: two short chains of dependent steps run side by side."""
+    square, even, odd = x * x, spread(terms[-2]), spread(terms[-1])
+    for k in range(len(terms) - 4, -1, -2):
+        even, odd = multiply_add(even, square, terms[k]), multiply_add(odd, square, terms[k + 1])
+    return multiply_add(odd, x, even)
+
+
+@inlined
+def log2_one_plus_ratio(a: Lanes, b: Lanes) -> Lanes:
+    """log2(1 + a / b), for b > 0 and a + b > 0, with one division. A small a keeps all its digits."""
+    octaves = octaves_between(a + b, b)
+    scaled = b * power_of_two(octaves)
+    z = ((b - scaled) + a) / ((b + scaled) + a)
+    return multiply_add(z, _polynomial(z * z, _LOG2), octaves)
+
+
+@inlined
+def log2(x: Lanes) -> Lanes:
+    """For x > 0."""
+    octaves = octaves_between(x, 1.0)
+    scaled = power_of_two(octaves)
+    z = (x - scaled) / (x + scaled)
+    return multiply_add(z, _polynomial(z * z, _LOG2), octaves)
+
+
+@inlined
+def exp2(x: Lanes) -> Lanes:
+    """For x from -1022 to 1023."""
+    whole = nearest_whole(x)
+    return power_of_two(whole) * _polynomial(x - whole, _EXP2)
+
+
+@inlined
+def arctan2(y: Lanes, x: Lanes) -> Lanes:
+    """From -π to π; 0 at the origin."""
+    across, up = magnitude(x), magnitude(y)
+    steep = up > across
+    short, long = where(steep, across, up), where(steep, up, across)
+    past_eighth = short > _TAN_EIGHTH * long
+    z = where(past_eighth, short - long, short) / larger(where(past_eighth, short + long, long), 1e-300)
+    angle = multiply_add(z, _polynomial(z * z, _ATAN), where(past_eighth, math.pi / 4, 0.0))
+    angle = where(steep, math.pi / 2 - angle, angle)
+    angle = where(x < 0.0, math.pi - angle, angle)
+    return where(y < 0.0, 0.0 - angle, angle)

@@ -1,0 +1,103 @@
+"""Path-loss models. A model is `function(paths, rng, **parameters)` and returns each path's loss in dB."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.rules import Rule, SettingError
+from hcnsim.kernels.scenario import Model, Scenario
+
+LIGHT_M_PER_S = 299_792_458.0
+
+Shadowing = Annotated[bool, Rule("Add log-normal shadowing")]
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Every path of one drop at one carrier, (transmitter, receiver).
+
+    Transmitters are the pairs', then the cellular users; receivers are the pairs', then the stations.
+    A model is called once for each carrier, with `rng` in the same state, so that its draws for a path agree.
+    """
+
+    distance_m: Floats  # in three dimensions, and at least scenario.min_distance_m
+    ground_distance_m: Floats
+    tx_height_m: float
+    rx_height_m: Floats  # (receiver,)
+    carrier_hz: float
+    is_mmwave: bool
+
+
+def free_space_constant(carrier_hz: float) -> float:
+    """k0 = (λ / 4π)². Eq. 2."""
+    return (LIGHT_M_PER_S / carrier_hz / (4 * math.pi)) ** 2
+
+
+def power_law(paths: Paths, rng: np.random.Generator, exponent: float) -> Floats:
+    """The paper's: a gain of distance_m ** -exponent, times k0 on mm-wave bands only. Eqs. 1, 2.
+
+    `channel.py` fills whole batches with the same gains, without going through decibels.
+    """
+    constant = free_space_constant(paths.carrier_hz) if paths.is_mmwave else 1.0
+    return 10 * exponent * np.log10(paths.distance_m) - 10 * math.log10(constant)
+
+
+def indoor_office(paths: Paths, rng: np.random.Generator, shadowing: Shadowing = True) -> Floats:
+    """3GPP TR 38.901, indoor open office."""
+    lg_d, lg_fc = np.log10(paths.distance_m), math.log10(paths.carrier_hz / 1e9)
+    los_db = 32.4 + 17.3 * lg_d + 20 * lg_fc
+    nlos_db = 17.3 + 38.3 * lg_d + 24.9 * lg_fc
+    d_m = paths.ground_distance_m
+    los_chance = np.where(d_m <= 49, np.exp(-(np.maximum(d_m, 5) - 5) / 70.8), 0.54 * np.exp(-(d_m - 49) / 211.7))
+    return _draw_loss_db(rng, los_chance, los_db, nlos_db, (3.0, 8.03) if shadowing else None)
+
+
+def urban_micro(paths: Paths, rng: np.random.Generator, shadowing: Shadowing = True) -> Floats:
+    """3GPP TR 38.901, urban micro street canyon. The receiver takes the place of the station."""
+    lg_d, lg_fc = np.log10(paths.distance_m), math.log10(paths.carrier_hz / 1e9)
+    station_m, user_m = paths.rx_height_m, paths.tx_height_m
+    breakpoint_m = 4 * (station_m - 1) * (user_m - 1) * paths.carrier_hz / LIGHT_M_PER_S
+    far_db = 40 * lg_d - 9.5 * np.log10(breakpoint_m**2 + (station_m - user_m) ** 2)
+    los_db = 32.4 + 20 * lg_fc + np.where(paths.ground_distance_m <= breakpoint_m, 21 * lg_d, far_db)
+    nlos_db = 22.4 + 35.3 * lg_d + 21.3 * lg_fc - 0.3 * (user_m - 1.5)
+    d_m = np.maximum(paths.ground_distance_m, 18)
+    los_chance = 18 / d_m + np.exp(-d_m / 36) * (1 - 18 / d_m)
+    return _draw_loss_db(rng, los_chance, los_db, nlos_db, (4.0, 7.82) if shadowing else None)
+
+
+def _draw_loss_db(
+    rng: np.random.Generator,
+    los_chance: Floats,
+    los_db: Floats,
+    nlos_db: Floats,
+    shadowing_db: tuple[float, float] | None,
+) -> Floats:
+    # One call, path by path: the users of a further band then leave every other path's draws as they were.
+    sight, radius, turn = np.moveaxis(rng.random((*los_db.shape, 3)), -1, 0)
+    in_sight = sight < los_chance
+    loss_db = np.where(in_sight, los_db, np.maximum(los_db, nlos_db))
+    if shadowing_db:
+        normal = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * turn)  # Box-Muller
+        loss_db += np.where(in_sight, *shadowing_db) * normal
+    return loss_db
+
+
+BUILT_IN: dict[str, Model] = {model.__name__: model for model in (power_law, indoor_office, urban_micro)}
+
+
+def check_scenario(name: str, scenario: Scenario) -> None:
+    """Refuse settings that contradict the built-in model `name`."""
+    if name != "power_law" and scenario.blockage_per_m > 0:
+        raise SettingError(
+            f"scenario.blockage_per_m={scenario.blockage_per_m:g} would count blockage twice: "
+            f"scenario.path_loss={name} already draws line of sight. Use scenario.blockage_per_m=0."
+        )
+    for key in ("station_height_m", "device_height_m"):
+        if name == "urban_micro" and getattr(scenario, key) <= 1:
+            raise SettingError(
+                f"scenario.{key}={getattr(scenario, key):g} leaves urban_micro without a breakpoint "
+                "distance. Use a height above 1."
+            )

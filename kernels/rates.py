@@ -1,0 +1,71 @@
+"""The rate kernel, which scores every stored result. Eqs. 4-14.
+
+A cellular user is a link pinned to its band, so one sum covers all four kinds of cellular interference
+and the mm-wave kind. Every operation sees one allocation of one drop along its last axes: what else is
+in the batch cannot change a bit of the answer.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Flags, Floats, Ints
+from hcnsim.kernels.tables import CELLULAR, MMWAVE, Tables
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Arrays are (drop, allocation, link)."""
+
+    n_pairs: int
+    band: Ints
+    is_mmwave: Flags
+    sinr: Floats
+    rate_bps: Floats
+
+    @property
+    def d2d_rate_bps(self) -> Floats:
+        return np.add.reduce(self.rate_bps[..., : self.n_pairs], axis=-1)  # type: ignore[no-any-return]
+
+    @property
+    def cellular_rate_bps(self) -> Floats:
+        return np.add.reduce(self.rate_bps[..., self.n_pairs :], axis=-1)  # type: ignore[no-any-return]
+
+    @property
+    def system_rate_bps(self) -> Floats:
+        """Eq. 14, (drop, allocation)."""
+        return self.d2d_rate_bps + self.cellular_rate_bps
+
+
+def score(tables: Tables, pair_bands: Ints) -> Rates:
+    """Score allocations, (drop, allocation, pair): rate_bps = width_hz * log2(1 + signal / (1 + interference))."""
+    band = np.empty((*pair_bands.shape[:2], tables.signal.shape[-1]), np.int64)
+    band[..., : tables.n_pairs] = pair_bands
+    band[..., tables.n_pairs :] = tables.user_bands
+    is_mmwave = band >= tables.n_cellular_bands
+
+    def in_own_mode(values: Floats) -> Floats:
+        return np.where(is_mmwave, values[:, None, MMWAVE], values[:, None, CELLULAR])
+
+    sinr = in_own_mode(tables.signal) / (1 + _interference(tables, band))
+    rate_bps = in_own_mode(tables.width_hz / math.log(2)) * np.log1p(sinr)
+    return Rates(tables.n_pairs, band, is_mmwave, sinr, rate_bps)
+
+
+def _interference(tables: Tables, band: Ints) -> Floats:
+    """What each receiver hears from the other links on its band, (drop, allocation, link). Eqs. 5, 7, 10."""
+    drops, allocations, n_links = band.shape
+    split, n_pairs = tables.n_cellular_bands, tables.n_pairs
+    # Each link's place in a flattened (drop, allocation, band, link) array.
+    place = band * n_links
+    place += np.arange(drops * allocations).reshape(drops, allocations, 1) * (tables.n_bands * n_links)
+    place += np.arange(n_links)
+    sends = np.zeros((drops, allocations, tables.n_bands, n_links))
+    sends.reshape(-1)[place] = 1
+
+    # Sum the interferers themselves: total minus signal loses digits when SINR is high.
+    heard = np.empty_like(sends)
+    np.matmul(sends[:, :, :split], tables.cellular[:, None], out=heard[:, :, :split])
+    np.matmul(sends[:, :, split:, :n_pairs], tables.mmwave[:, None], out=heard[:, :, split:, :n_pairs])
+    return heard.take(place)

@@ -1,0 +1,25 @@
+"""What a setting may be. A rule stands in the `Annotated` type of its field or parameter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, get_args, get_type_hints
+
+
+class SettingError(ValueError):
+    """Settings that the model cannot run. The message gives the key, the value and the way out."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One line of help, and the range (ends included) or the words that are allowed."""
+
+    help: str
+    low: float = -float("inf")
+    high: float = float("inf")
+    choices: tuple[str, ...] = ()
+
+
+def rules_of(owner: type | Callable[..., Any]) -> dict[str, tuple[Any, Rule]]:
+    """The type and rule of each field of a class, or parameter of a function, that has a rule."""
+    parts = {name: get_args(hint) for name, hint in get_type_hints(owner, include_extras=True).items()}
+    return {name: (args[0], args[1]) for name, args in parts.items() if args and isinstance(args[-1], Rule)}

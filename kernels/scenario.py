@@ -1,0 +1,96 @@
+"""A scenario: everything that describes the network at one point of a sweep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.rules import Rule, SettingError
+
+# Part of every result's identity. Raise it whenever the same settings come to give other numbers.
+MODEL_VERSION = 1
+
+# The gain tables of one such drop take about 0.6 GB.
+MAX_LINKS = 6000
+
+Position = tuple[float, float]
+Model = Callable[..., Floats]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A fixed site. Users or pairs that it leaves out are drawn at random around its stations."""
+
+    stations: tuple[Position, ...]
+    users: tuple[tuple[Position, ...], ...] = ()  # (band, cell)
+    pairs: tuple[tuple[int, Position, Position], ...] = ()  # cell, transmitter, receiver
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Defaults are in conf/scenario/paper.yaml. The ranges keep every product of gains finite."""
+
+    cells: Annotated[int, Rule("Number of cells", 1, MAX_LINKS)]
+    cellular_bands: Annotated[int, Rule("Cellular bands; each has one user in every cell", 1, 256)]
+    mmwave_bands: Annotated[int, Rule("Mm-wave bands", 1, 256)]
+    pairs_min: Annotated[int, Rule("Fewest D2D pairs in a cell", 0, MAX_LINKS)]
+    pairs_max: Annotated[int, Rule("Most D2D pairs in a cell", 1, MAX_LINKS)]
+    area_m: Annotated[float, Rule("Side of the square that holds the stations, m", 0.01, 1e6)]
+    cell_radius_m: Annotated[float, Rule("Radius of a cell, m", 0.001, 1e6)]
+    placement: Annotated[
+        str, Rule("Whole cells inside the square, or centres anywhere in it", choices=("inside", "anywhere"))
+    ]
+    layout: Annotated[Layout | None, Rule("CSV file of stations, and optionally users and pairs")]
+    reuse_factor: Annotated[int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)]
+    min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
+    station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4)]
+    device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]
+    path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro or your own function")]
+    path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10)]
+    fading: Annotated[
+        str, Rule("Rayleigh fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))
+    ]
+    noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
+    cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12)]
+    cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200)]
+    cellular_noise_dbm_per_hz: Annotated[float, Rule("Noise density on cellular bands, dBm/Hz", -300, 0)]
+    cellular_carrier_hz: Annotated[float, Rule("Cellular carrier, Hz; power_law does not use it", 1e6, 1e13)]
+    device_gain_dbi: Annotated[float, Rule("Antenna gain of a device on cellular bands, dBi", -100, 100)]
+    station_gain_dbi: Annotated[float, Rule("Antenna gain of a station, dBi", -100, 100)]
+    mmwave_bandwidth_hz: Annotated[float, Rule("Width of a mm-wave band, Hz", 1, 1e12)]
+    mmwave_power_dbm: Annotated[float, Rule("Transmit power on mm-wave bands, dBm", -200, 200)]
+    mmwave_noise_dbm_per_hz: Annotated[float, Rule("Noise density on mm-wave bands, dBm/Hz", -300, 0)]
+    mmwave_carrier_hz: Annotated[float, Rule("Mm-wave carrier, Hz", 1e6, 1e13)]
+    mui_factor: Annotated[float, Rule("Factor ρ on mm-wave interference", 0, 1e3)]
+    antenna: Annotated[Model, Rule("Mm-wave pattern: ieee_802_15_3c or your own function")]
+    beamwidth_deg: Annotated[float, Rule("Half-power beamwidth, degrees", 0.1, 180)]
+    misalignment_deg: Annotated[float, Rule("Clockwise turn of every beam, degrees", -180, 180)]
+    blockage_per_m: Annotated[float, Rule("Blockage parameter β, 1/m", 0, 100)]
+
+    def __post_init__(self) -> None:
+        if self.pairs_min > self.pairs_max:
+            raise SettingError(
+                f"scenario.pairs_min={self.pairs_min} is above scenario.pairs_max={self.pairs_max}. "
+                "Lower the first or raise the second."
+            )
+        if not self.layout and self.placement == "inside" and 2 * self.cell_radius_m > self.area_m:
+            raise SettingError(
+                f"scenario.cell_radius_m={self.cell_radius_m:g} does not fit in "
+                f"scenario.area_m={self.area_m:g}. "
+                f"Use a radius up to {self.area_m / 2:g}, or scenario.placement=anywhere."
+            )
+        if self.most_links > MAX_LINKS:
+            raise SettingError(
+                f"scenario.cells={self.cells} with scenario.pairs_max={self.pairs_max} and "
+                f"scenario.cellular_bands={self.cellular_bands} gives up to {self.most_links:,} links "
+                f"in a drop. The limit is {MAX_LINKS:,}: use fewer cells, pairs or cellular bands."
+            )
+
+    @property
+    def most_pairs(self) -> int:
+        """The most pairs that a drop can have."""
+        return len(self.layout.pairs) if self.layout and self.layout.pairs else self.cells * self.pairs_max
+
+    @property
+    def most_links(self) -> int:
+        return self.most_pairs + self.cells * self.cellular_bands

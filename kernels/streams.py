@@ -1,0 +1,54 @@
+"""Random numbers that depend on the seed, the drop's index and their purpose, and on nothing else.
+
+Philox is counter-based, so its block number `drop` is reached directly, for a whole batch in one call.
+Those four words are the state of the drop's own SFC64 generator, which NumPy and `draws.py` both run.
+"""
+
+import functools
+import zlib
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Ints, Words
+
+
+@functools.lru_cache(maxsize=256)
+def _key(seed: int, purpose: str) -> Words:
+    sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()),))
+    return sequence.generate_state(2, np.uint64).astype(np.uint64)
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The random streams of some drops, which all lie in `span`."""
+
+    seed: int
+    span: range
+    drops: Ints
+    _blocks: dict[str, Words] = field(default_factory=dict)  # by purpose, for the whole span
+
+    @classmethod
+    def of(cls, seed: int, span: range) -> "Streams":
+        return cls(seed, span, np.arange(span.start, span.stop))
+
+    def select(self, rows: Ints | slice) -> "Streams":
+        return Streams(self.seed, self.span, self.drops[rows], self._blocks)
+
+    def states(self, purpose: str) -> Words:
+        """A fresh copy of each drop's generator state, (drop, word)."""
+        if purpose not in self._blocks:
+            philox = np.random.Philox(key=_key(self.seed, purpose), counter=self.span.start)
+            self._blocks[purpose] = philox.random_raw(4 * len(self.span)).reshape(-1, 4)
+        return self._blocks[purpose].take(self.drops - self.span.start, axis=0)
+
+    def generators(self, purpose: str) -> list[np.random.Generator]:
+        """The same streams as NumPy generators, at about 20 µs each."""
+        return [_generator(state) for state in self.states(purpose)]
+
+
+def _generator(state: Words) -> np.random.Generator:
+    # Seeded with the state too, so that generators spawned from this one differ from drop to drop.
+    bits = np.random.SFC64(state.view(np.uint32))
+    bits.state = {"bit_generator": "SFC64", "state": {"state": state}, "has_uint32": 0, "uinteger": 0}
+    return np.random.Generator(bits)

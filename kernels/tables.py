@@ -1,0 +1,40 @@
+"""Gain tables: all that a channel model writes, and all that an allocator or the rate kernel reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats, Ints
+
+CELLULAR, MMWAVE = 0, 1  # along the `mode` axis
+
+
+class Tables(NamedTuple):
+    """Drops with the same number of pairs. Powers are received powers over the receiver's noise power.
+
+    Links are the pairs, then the cellular users. Bands are the cellular ones, then the mm-wave ones.
+    """
+
+    cellular: Floats  # (drop, tx, rx) interference between links on one cellular band; 0 on the diagonal
+    mmwave: Floats  # (drop, tx, rx) the same between pairs on one mm-wave band
+    signal: Floats  # (drop, mode, link)
+    width_hz: Floats  # (drop, mode, link) bandwidth, times the chance of no blockage
+    user_bands: Ints  # (user,)
+    n_pairs: int
+    n_cellular_bands: int
+    n_bands: int
+
+    def select(self, drops: slice) -> "Tables":
+        return self._replace(
+            cellular=self.cellular[drops],
+            mmwave=self.mmwave[drops],
+            signal=self.signal[drops],
+            width_hz=self.width_hz[drops],
+        )
+
+    def gain(self, mode: int) -> Floats:
+        """A copy of one mode's table with the signal on its diagonal, (drop, tx, rx)."""
+        gain = (self.mmwave if mode == MMWAVE else self.cellular).copy()
+        links = np.arange(gain.shape[1])
+        gain[:, links, links] = self.signal[:, mode, links]
+        return gain

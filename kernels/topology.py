@@ -1,0 +1,116 @@
+"""Where stations and devices stand in each drop.
+
+Links are the pairs, cell by cell, then the cellular users, band by band. Cells, pairs and users each have
+their own stream, so a further band or cell moves no pair.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats, Ints, Words
+from hcnsim.kernels.compiled import entry, inlined
+from hcnsim.kernels.draws import below, uniform
+from hcnsim.kernels.scenario import Scenario
+from hcnsim.kernels.streams import Streams
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Drops with the same number of pairs. `xy` is an axis of length two."""
+
+    n_pairs: int
+    tx_m: Floats  # (drop, xy, link)
+    rx_m: Floats  # (drop, xy, link); a user's receiver is its station
+    cell: Ints  # (drop, link)
+
+    def select(self, drops: slice) -> "Topology":
+        return Topology(self.n_pairs, self.tx_m[drops], self.rx_m[drops], self.cell[drops])
+
+
+def draw_cells(scenario: Scenario, streams: Streams) -> tuple[Floats, Ints]:
+    """The stations (drop, xy, cell) and the number of pairs around each (drop, cell)."""
+    margin_m = scenario.cell_radius_m if scenario.placement == "inside" else 0.0
+    stations_m, pairs = _draw_cells(
+        streams.states("cells"),
+        scenario.cells,
+        margin_m,
+        scenario.area_m - 2 * margin_m,
+        scenario.pairs_min,
+        scenario.pairs_max,
+    )
+    if layout := scenario.layout:
+        stations_m[:] = np.transpose(layout.stations)
+        if layout.pairs:
+            pairs[:] = np.bincount([cell for cell, _, _ in layout.pairs], minlength=scenario.cells)
+    return stations_m, pairs
+
+
+def draw_devices(scenario: Scenario, streams: Streams, stations_m: Floats, pairs: Ints) -> Topology:
+    """Place users and pairs around the stations of drops that all have as many pairs."""
+    n_pairs = int(pairs[0].sum())
+    tx_m, rx_m, cell = _draw_devices(
+        streams.states("pairs"),
+        streams.states("users"),
+        stations_m,
+        pairs,
+        n_pairs + scenario.cells * scenario.cellular_bands,
+        scenario.cell_radius_m,
+    )
+    if (layout := scenario.layout) and layout.users:
+        tx_m[..., n_pairs:] = np.reshape(layout.users, (-1, 2)).T
+    if layout and layout.pairs:
+        cell[:, :n_pairs], tx_m[..., :n_pairs], rx_m[..., :n_pairs] = (
+            np.transpose(column) for column in zip(*layout.pairs, strict=True)
+        )
+    return Topology(n_pairs, tx_m, rx_m, cell)
+
+
+@entry
+def _draw_cells(
+    states: Words, cells: int, margin_m: float, side_m: float, pairs_min: int, pairs_max: int
+) -> tuple[Floats, Ints]:
+    stations_m = np.empty((len(states), 2, cells))
+    pairs = np.empty((len(states), cells), np.int64)
+    for drop in range(len(states)):
+        state = states[drop]
+        for cell in range(cells):
+            stations_m[drop, 0, cell] = margin_m + side_m * uniform(state)
+            stations_m[drop, 1, cell] = margin_m + side_m * uniform(state)
+            pairs[drop, cell] = pairs_min + below(state, pairs_max - pairs_min + 1)
+    return stations_m, pairs
+
+
+@inlined
+def _in_disc(state: Words, x_m: float, y_m: float, radius_m: float) -> tuple[float, float]:
+    """Uniform by area, by rejection from the square around the disc."""
+    while True:
+        x, y = 2 * uniform(state) - 1, 2 * uniform(state) - 1
+        if x * x + y * y < 1:
+            return x_m + radius_m * x, y_m + radius_m * y
+
+
+@entry
+def _draw_devices(
+    pair_states: Words, user_states: Words, stations_m: Floats, pairs: Ints, n_links: int, radius_m: float
+) -> tuple[Floats, Floats, Ints]:
+    drops, cells = pairs.shape
+    tx_m, rx_m = np.empty((drops, 2, n_links)), np.empty((drops, 2, n_links))
+    cell_of = np.empty((drops, n_links), np.int64)
+    for drop in range(drops):
+        link, state = 0, pair_states[drop]
+        for cell in range(cells):
+            x_m, y_m = stations_m[drop, 0, cell], stations_m[drop, 1, cell]
+            for _ in range(pairs[drop, cell]):
+                tx_m[drop, 0, link], tx_m[drop, 1, link] = _in_disc(state, x_m, y_m, radius_m)
+                rx_m[drop, 0, link], rx_m[drop, 1, link] = _in_disc(state, x_m, y_m, radius_m)
+                cell_of[drop, link] = cell
+                link += 1
+        n_pairs, state = link, user_states[drop]
+        for link in range(n_pairs, n_links):
+            cell = (link - n_pairs) % cells
+            x_m, y_m = stations_m[drop, 0, cell], stations_m[drop, 1, cell]
+            tx_m[drop, 0, link], tx_m[drop, 1, link] = _in_disc(state, x_m, y_m, radius_m)
+            rx_m[drop, 0, link], rx_m[drop, 1, link] = x_m, y_m
+            cell_of[drop, link] = cell
+    return tx_m, rx_m, cell_of

@@ -1,0 +1,1 @@
+"""From a `Request` to stored rows: planning, tasks, executors and writing."""
