@@ -15,7 +15,6 @@ from hcnsim.analysis.summary import RATE, summarise
 from hcnsim.analysis.tables import Table
 
 
-
 @dataclass(frozen=True)
 class Claim:
     """HCN-heu against `baseline` (or, with none, its iterations), averaged over some points of a sweep."""
@@ -29,7 +28,9 @@ class Claim:
     note: str = ""
 
 
-def _gains(where: str, sweep: str, axis: str, at: Sequence[float], mmw: float, hcn: float, note: str = "") -> list[Claim]:
+def _gains(
+    where: str, sweep: str, axis: str, at: Sequence[float], mmw: float, hcn: float, note: str = ""
+) -> list[Claim]:
     return [
         Claim(f"{where}: gain over MMW (%)", mmw, sweep, axis, tuple(at), "mmw"),
         Claim(f"{where}: gain over HCN (%)", hcn, sweep, axis, tuple(at), "hcn", note),
@@ -51,8 +52,12 @@ _PATIENCE = (
 _FIVE = (1, 2, 3, 4, 5)
 
 CLAIMS = (
-    Claim("Fig. 2a: deviation from the optimum (%)", 1.4, "optimality_bands", "mmwave_bands", _FIVE, "optimal"),
-    Claim("Fig. 2b: deviation from the optimum (%)", 7.3, "optimality_cells", "cells", _FIVE, "optimal", _CLOSER),
+    Claim(
+        "Fig. 2a: deviation from the optimum (%)", 1.4, "optimality_bands", "mmwave_bands", _FIVE, "optimal"
+    ),
+    Claim(
+        "Fig. 2b: deviation from the optimum (%)", 7.3, "optimality_cells", "cells", _FIVE, "optimal", _CLOSER
+    ),
     *_gains("Fig. 3, mean of 1-8 cells", "cells", "cells", range(1, 9), 36, 103),
     *_gains("Fig. 3, 8 cells", "cells", "cells", [8], 30, 94),
     *_gains("Fig. 4, 8 cellular bands", "cellular_bands", "cellular_bands", [8], 43, 92, _DRAW),
@@ -81,7 +86,9 @@ class Comparison:
     @property
     def notes(self) -> list[str]:
         changed = [f"Our numbers were run with {' '.join(self.changes)}."] if self.changes else []
-        return [f"* {claim}. {note}" for claim, note in self.frame[["claim", "note"]].rows() if note] + changed
+        return [
+            f"* {claim}. {note}" for claim, note in self.frame[["claim", "note"]].rows() if note
+        ] + changed
 
 
 def compare(selections: Sequence[Selection]) -> Comparison | None:
@@ -91,7 +98,9 @@ def compare(selections: Sequence[Selection]) -> Comparison | None:
         selection = by_name.get(claim.sweep)
         chosen = _choose(claim, selection) if selection else None
         value, half_width = _measure(claim, chosen) if chosen else (None, None)
-        interval = (None, None) if value is None or half_width is None else (value - half_width, value + half_width)
+        interval = (
+            (None, None) if value is None or half_width is None else (value - half_width, value + half_width)
+        )
         rows.append((claim.text, float(claim.paper), value, *interval, claim.note or None))
         for one in chosen.series.values() if chosen else ():
             changes |= dict.fromkeys(one.origin.changes)
@@ -114,12 +123,18 @@ def _choose(claim: Claim, selection: Selection) -> Selection | None:
 
     complete = []
     for curves in variants.values():
-        whole = [(name, list(curve.values())) for (name, _), curve in curves.items() if len(curve) == len(claim.at)]
-        best = [min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names]
+        whole = [
+            (name, list(curve.values())) for (name, _), curve in curves.items() if len(curve) == len(claim.at)
+        ]
+        best = [
+            min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names
+        ]
         if all(best):
             complete.append([series for curve in best for series in curve])
     chosen = min(complete, key=overrides, default=None)
-    return replace(selection, series={series: selection.series[series] for series in chosen}) if chosen else None
+    return (
+        replace(selection, series={series: selection.series[series] for series in chosen}) if chosen else None
+    )
 
 
 def _measure(claim: Claim, selection: Selection) -> tuple[float | None, float | None]:
@@ -141,7 +156,11 @@ def mean_gain(selection: Selection) -> tuple[float | None, float | None]:
     def paired_blocks() -> Iterator[pl.DataFrame]:
         for frames in selection.blocks("drops", list(selection.series), ["drop", RATE]):
             joined = [
-                frames[one].rename({RATE: "x"}).join(frames[other].rename({RATE: "y"}), on="drop").sort("drop").with_columns(point=point)
+                frames[one]
+                .rename({RATE: "x"})
+                .join(frames[other].rename({RATE: "y"}), on="drop")
+                .sort("drop")
+                .with_columns(point=point)
                 for point, (one, other) in enumerate(points)
                 if one in frames and other in frames
             ]
@@ -156,7 +175,14 @@ def mean_gain(selection: Selection) -> tuple[float | None, float | None]:
     influence = (pl.col("x") - pl.col("ratio") * pl.col("y")) / pl.col("total_y") / len(points)
     squares, drops = 0.0, 0
     for block in paired_blocks():
-        by_drop = block.join(totals, on="point").sort("drop", "point").group_by("drop", maintain_order=True).agg(z=influence.sum())
+        by_drop = (
+            block.join(totals, on="point")
+            .sort("drop", "point")
+            .group_by("drop", maintain_order=True)
+            .agg(z=influence.sum())
+        )
         squares, drops = squares + float((by_drop["z"] ** 2).sum()), drops + len(by_drop)
-    half_width = 100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
+    half_width = (
+        100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
+    )
     return 100 * (float(totals["ratio"].sum()) / len(points) - 1), half_width

@@ -30,7 +30,9 @@ class Folder:
         text = os.fspath(location)
         if not text.startswith("s3://"):
             if "://" in text:
-                raise UnusableFolderError(f"{text} is of an unknown kind. Use a local path or s3://bucket/folder.")
+                raise UnusableFolderError(
+                    f"{text} is of an unknown kind. Use a local path or s3://bucket/folder."
+                )
             return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
         path, _, query = text.removeprefix("s3://").partition("?")
         return cls(path.strip("/"), _s3(path.partition("/")[0], dict(parse_qsl(query))))
@@ -53,7 +55,9 @@ class Folder:
         top, start = (self / under).path.rstrip("/"), len(self.path.rstrip("/")) + 1
         with self._failing_as("list", under):
             if self.s3:
-                found = self.s3.get_file_info(pyarrow.fs.FileSelector(top, allow_not_found=True, recursive=True))
+                found = self.s3.get_file_info(
+                    pyarrow.fs.FileSelector(top, allow_not_found=True, recursive=True)
+                )
                 return sorted(entry.path[start:] for entry in found if entry.is_file)
             walk = os.walk(top, onerror=_raise_unless_absent, followlinks=True)
             return sorted(f"{parent}/{name}"[start:] for parent, _, names in walk for name in names)
@@ -128,7 +132,9 @@ class Folder:
                 remedy = "What was stored is intact: free some space and run the same command again."
                 raise StoreError(f"{problem}: {cause}. {remedy}") from error
             if self.s3:
-                raise StoreError(f"{problem}: {cause}. Check the bucket, endpoint and credentials.") from error
+                raise StoreError(
+                    f"{problem}: {cause}. Check the bucket, endpoint and credentials."
+                ) from error
             raise UnusableFolderError(f"{problem}: {cause}. Mend that, or choose another folder.") from error
 
 
@@ -153,4 +159,6 @@ def _s3(bucket: str, options: dict[str, str]) -> Any:
             endpoint_override=endpoint, region=region, scheme=options.get("scheme"), connect_timeout=10
         )
     except (OSError, ValueError) as error:
-        raise StoreError(f"Cannot open s3://{bucket}: {error}. Check the bucket, or set AWS_REGION.") from error
+        raise StoreError(
+            f"Cannot open s3://{bucket}: {error}. Check the bucket, or set AWS_REGION."
+        ) from error

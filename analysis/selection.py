@@ -22,6 +22,15 @@ class Chosen:
     drops: int | None = None  # the first so many, or all that are stored
     tables: tuple[str, ...] = tuple(ROWS)
 
+    def joined(self, other: "Chosen") -> "Chosen":
+        """What two commands ask for together."""
+        drops = self.drops and other.drops and max(self.drops, other.drops)
+        return Chosen(
+            other.origin if other.drops == drops else self.origin,
+            drops,
+            tuple(dict.fromkeys(self.tables + other.tables)),
+        )
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -31,7 +40,9 @@ class Selection:
     damaged: frozenset[str] = frozenset()  # shards that the user has been told are left out
 
     @classmethod
-    def of(cls, folder: Folder, series: Mapping[Series, Chosen], damaged: frozenset[str] = frozenset()) -> "Selection":
+    def of(
+        cls, folder: Folder, series: Mapping[Series, Chosen], damaged: frozenset[str] = frozenset()
+    ) -> "Selection":
         """Shown as its first command asked, along the axes of all its commands."""
         views = [chosen.origin.view for chosen in series.values()]
         axes = tuple(dict.fromkeys(axis for view in views for axis in view.axes))
@@ -51,7 +62,9 @@ class Selection:
         stored = self._firsts.get((table, series.stem), []) if table in chosen.tables else []
         return [first for first in stored if chosen.drops is None or first < chosen.drops]
 
-    def blocks(self, table: str, group: Sequence[Series], columns: Sequence[str]) -> Iterator[dict[Series, pl.DataFrame]]:
+    def blocks(
+        self, table: str, group: Sequence[Series], columns: Sequence[str]
+    ) -> Iterator[dict[Series, pl.DataFrame]]:
         """The selected rows of several series, block by block. `columns` must include `drop`."""
         firsts = {series: set(self.firsts(table, series)) for series in group}
         for first in sorted(set().union(*firsts.values())):
@@ -107,7 +120,9 @@ def select_stored(folder: Folder) -> tuple[list[Selection], list[DamagedShardErr
             selections.append(Selection.of(sweep, dict(in_order), frozenset(damaged)))
     if not selections:
         problems = "".join(f"{error}\n" for error in damage)
-        raise UnusableFolderError(f"{problems}{folder} holds no results. Name the output folder of `hcnsim run` or `hcnsim paper`.")
+        raise UnusableFolderError(
+            f"{problems}{folder} holds no results. Name the output folder of `hcnsim run` or `hcnsim paper`."
+        )
     return selections, damage
 
 

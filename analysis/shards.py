@@ -55,7 +55,9 @@ def with_constants(table: str, sweep: str, series: Series, rows: pa.Table) -> pa
 
 def encode(table: str, shard: Shard) -> bytes:
     whole = with_constants(table, shard.origin.view.name, shard.series, shard.rows)
-    repetitive = [field.name for field in whole.schema if field.name in CONSTANTS[table] or field.type != pa.float64()]
+    repetitive = [
+        field.name for field in whole.schema if field.name in CONSTANTS[table] or field.type != pa.float64()
+    ]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
@@ -106,7 +108,11 @@ def read(folder: Folder, name: str, columns: Sequence[str] | None = None) -> Sha
 
     series, parts = Series(**json.loads(stored[b"hcnsim.series"])), SHARD_NAME.fullmatch(name)
     first = file.metadata.row_group(0).column(file.schema.names.index("drop")).statistics.min
-    if not parts or parts["table"] not in ROWS or name != series.shard_name(parts["table"], series.block(parts["table"], first).start):
+    if (
+        not parts
+        or parts["table"] not in ROWS
+        or name != series.shard_name(parts["table"], series.block(parts["table"], first).start)
+    ):
         raise DamagedShardError(location, "it is a copy under another name")
     origin = json.loads(stored[b"hcnsim.origin"])
     view = View(**origin["view"] | {"axes": tuple(origin["view"]["axes"])})

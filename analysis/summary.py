@@ -33,13 +33,19 @@ def summarise(selection: Selection) -> Summary:
             for series, frame in _with_derived_metrics(frames).items():
                 single.append(_moments_of(frame, list(METRICS)).with_columns(series=index[series]))
             for one, other in itertools.combinations(frames, 2):
-                paired.append(_paired_moments(frames[one], frames[other]).with_columns(series=index[one], other=index[other]))
+                paired.append(
+                    _paired_moments(frames[one], frames[other]).with_columns(
+                        series=index[one], other=index[other]
+                    )
+                )
 
     identity = describe(selection)
     varying = [key for key in [*SCENARIO, "seed"] if identity[key].n_unique() > 1]
     varying = list(dict.fromkeys([*selection.view.axes, *varying]))
     gains = _gains(pl.concat(paired), identity)
-    means = _means(pl.concat(single), identity).join(_over_reference(gains, identity), on="series", how="left")
+    means = _means(pl.concat(single), identity).join(
+        _over_reference(gains, identity), on="series", how="left"
+    )
 
     def tidy(frame: pl.DataFrame, *order: str) -> pl.DataFrame:
         front = ["sweep", *varying, "allocator", "label"]
@@ -54,7 +60,12 @@ def describe(selection: Selection) -> pl.DataFrame:
     """The constant columns and the label of each series, numbered in `series`."""
     labels = allocator_labels(selection.series)
     rows = [
-        {"sweep": selection.view.name, "label": labels[series.allocator_id], **vars(series), **series.scenario}
+        {
+            "sweep": selection.view.name,
+            "label": labels[series.allocator_id],
+            **vars(series),
+            **series.scenario,
+        }
         for series in selection.series
     ]
     schema = {name: _TYPES[column.type] for name, column in CONSTANTS["drops"].items()} | {"label": pl.String}
@@ -109,7 +120,9 @@ def _gains(blocks: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:
     swap = {"series": "other", "other": "series", "x": "y", "y": "x", "xx": "yy", "yy": "xx"}
     both_ways = pl.concat([blocks, blocks.rename(swap).select(blocks.columns)])
     gains = statistics.gain_interval(statistics.merge(both_ways, ["series", "other"]))
-    baselines = identity.select(other="series", baseline="allocator", baseline_label="label", baseline_id="allocator_id")
+    baselines = identity.select(
+        other="series", baseline="allocator", baseline_label="label", baseline_id="allocator_id"
+    )
     estimates = gains.join(baselines, on="other").select(
         *baselines.columns,
         "series",

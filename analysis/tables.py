@@ -39,7 +39,9 @@ class Table:
 
     def as_latex(self) -> str:
         """A tabular that needs the booktabs package."""
-        head, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in [self.headers, *self.rows])
+        head, *body = (
+            " & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in [self.headers, *self.rows]
+        )
         alignment = "l" * self.text_columns + "r" * (len(self.headers) - self.text_columns)
         lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
         return "\n".join([*lines, r"\end{tabular}", ""])
@@ -51,7 +53,9 @@ def as_csv(frame: pl.DataFrame) -> bytes:
 
 
 def _keys(frame: pl.DataFrame, varying: Sequence[str]) -> dict[str, list[str]]:
-    return {key: [plain(value) for value in frame[key]] for key in varying} | {"Allocator": frame["label"].to_list()}
+    return {key: [plain(value) for value in frame[key]] for key in varying} | {
+        "Allocator": frame["label"].to_list()
+    }
 
 
 def summary_table(summary: Summary, view: View) -> Table:
@@ -61,7 +65,9 @@ def summary_table(summary: Summary, view: View) -> Table:
     columns["Drops"] = [f"{drops:,}" for drops in means["drops"]]
     for metric in dict.fromkeys(name for name in (RATE, view.metric, view.against) if name in METRICS):
         scale = Scale.of(metric, means[metric])
-        columns[scale.label] = [estimate(*row, scale.divisor) for row in means[[metric, f"{metric}_ci_high"]].rows()]
+        columns[scale.label] = [
+            estimate(*row, scale.divisor) for row in means[[metric, f"{metric}_ci_high"]].rows()
+        ]
     if baseline := means["baseline_label"].drop_nulls().first():
         gains = means[["gain_percent", "gain_percent_ci_high"]].rows()
         columns[f"Gain over {baseline!s} (%)"] = [estimate(*row, sign="+") for row in gains]

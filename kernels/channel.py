@@ -116,7 +116,9 @@ def _apply_fading(cellular: Floats, scenario: Scenario, topology: Topology, stre
     receiver = _receiver_of_link(scenario, topology)
     shape = (len(receiver), topology.n_pairs + scenario.cells)
     for table, rng in zip(cellular, streams.generators("fading"), strict=True):
-        table *= rng.exponential() if scenario.fading == "per_drop" else rng.exponential(size=shape)[:, receiver]
+        table *= (
+            rng.exponential() if scenario.fading == "per_drop" else rng.exponential(size=shape)[:, receiver]
+        )
 
 
 def _apply_beams(mmwave: Floats, scenario: Scenario, topology: Topology) -> None:

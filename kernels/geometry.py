@@ -103,6 +103,10 @@ def _apply_beams(
         for tx in range(len(gain)):
             # A receiver looks back along the path and against its pair's aim: the two half-turns cancel.
             direction = arctan2(y_m - tx_m[1, tx], x_m - tx_m[0, tx])
-            tx_dbi = _pattern_dbi(_off_boresight_deg(direction, aim[tx]), beamwidth_deg, peak_dbi, side_lobe_dbi)
-            rx_dbi = _pattern_dbi(_off_boresight_deg(direction, rx_aim), beamwidth_deg, peak_dbi, side_lobe_dbi)
+            tx_dbi = _pattern_dbi(
+                _off_boresight_deg(direction, aim[tx]), beamwidth_deg, peak_dbi, side_lobe_dbi
+            )
+            rx_dbi = _pattern_dbi(
+                _off_boresight_deg(direction, rx_aim), beamwidth_deg, peak_dbi, side_lobe_dbi
+            )
             store_tail(gain[tx], rx, load_tail(gain[tx], rx) * exp2(_OCTAVES_PER_DB * (tx_dbi + rx_dbi)))

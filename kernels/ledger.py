@@ -10,9 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
-from hcnsim.kernels.compiled import allocating, entry, inlined, step
+from hcnsim.kernels.compiled import allocating, inlined, step
 from hcnsim.kernels.elementary import log2, log2_one_plus_ratio
-from hcnsim.kernels.lanes import WIDTH, Lanes, any_lane, first, gather, load, load_tail, spread, store, total, where
+from hcnsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    first,
+    gather,
+    load,
+    load_tail,
+    spread,
+    store,
+    total,
+    where,
+)
 from hcnsim.kernels.tables import CELLULAR, MMWAVE, Tables
 
 NOWHERE = -1  # the band of a pair that has not been placed
@@ -146,7 +158,9 @@ def gain_of_toggle(ledger: Ledger, pair: int, band: int) -> float:
     """The change in a band's worth if the pair left it or, not being a member, joined it."""
     if math.isnan(ledger.known[band, pair]):
         leaves = ledger.band_of[pair] == band
-        ledger.known[band, pair] = _gain_of_leaving(ledger, pair, band) if leaves else _gain_of_joining(ledger, pair, band)
+        ledger.known[band, pair] = (
+            _gain_of_leaving(ledger, pair, band) if leaves else _gain_of_joining(ledger, pair, band)
+        )
     return float(ledger.known[band, pair])
 
 

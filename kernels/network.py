@@ -11,7 +11,7 @@ from hcnsim.kernels.batches import Batch
 from hcnsim.kernels.ledger import NOWHERE
 from hcnsim.kernels.moves import Moves
 from hcnsim.kernels.rates import Rates, score
-from hcnsim.kernels.tables import CELLULAR, MMWAVE
+from hcnsim.kernels.tables import CELLULAR, MMWAVE, Tables
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -93,26 +93,28 @@ class Network:
     def moves(self, bands: ArrayLike | None = None) -> Moves:
         """Fast scoring of single moves, starting from `bands`, or with no pair placed."""
         start = np.full(self.n_pairs, NOWHERE) if bands is None else bands
-        return Moves(self._batch.tables, checked_bands(self, start, lowest=NOWHERE))
+        return Moves(self._batch.tables, checked_bands(self._batch.tables, start, lowest=NOWHERE))
 
     def _score(self, bands: ArrayLike) -> tuple[Rates, tuple[int, ...]]:
-        checked = checked_bands(self, bands, stacked=True)
+        checked = checked_bands(self._batch.tables, bands, stacked=True)
         stack = checked.shape[:-1]
         return score(self._batch.tables, checked.reshape(1, int(np.prod(stack)), self.n_pairs)), stack
 
 
-def checked_bands(network: Network, bands: Any, *, stacked: bool = False, lowest: int = 0) -> Ints:
+def checked_bands(tables: Tables, bands: Any, *, stacked: bool = False, lowest: int = 0) -> Ints:
     """`bands` as a new integer array, or a ValueError that says what is wrong with it."""
     array = np.asarray(bands)
-    if (array.shape[-1:] if stacked else array.shape) != (network.n_pairs,):
+    if (array.shape[-1:] if stacked else array.shape) != (tables.n_pairs,):
         found = f"shape {array.shape}" if array.ndim else repr(bands)
-        raise ValueError(f"expected one band for each pair, shape ({network.n_pairs},), but got {found}")
+        raise ValueError(f"expected one band for each pair, shape ({tables.n_pairs},), but got {found}")
     if array.dtype.kind not in "iu" and (array.dtype.kind != "f" or (array != np.floor(array)).any()):
-        raise ValueError(f"bands must be whole numbers, but got {array.dtype} values such as {array.flat[:3]}")
-    outside = (array < lowest) | (array >= network.n_bands)
+        raise ValueError(
+            f"bands must be whole numbers, but got {array.dtype} values such as {array.flat[:3]}"
+        )
+    outside = (array < lowest) | (array >= tables.n_bands)
     if outside.any():
         where = tuple(np.argwhere(outside)[0])
         raise ValueError(
-            f"band {array[where]} of pair {where[-1]} is out of range: bands are 0 to {network.n_bands - 1}"
+            f"band {array[where]} of pair {where[-1]} is out of range: bands are 0 to {tables.n_bands - 1}"
         )
     return array.astype(np.int64, order="C")

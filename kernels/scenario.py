@@ -41,7 +41,9 @@ class Scenario:
         str, Rule("Whole cells inside the square, or centres anywhere in it", choices=("inside", "anywhere"))
     ]
     layout: Annotated[Layout | None, Rule("CSV file of stations, and optionally users and pairs")]
-    reuse_factor: Annotated[int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)]
+    reuse_factor: Annotated[
+        int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)
+    ]
     min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
     station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4)]
     device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]

@@ -36,7 +36,11 @@ def curves(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Sca
     is_text = values.dtype == pl.String
     across = Scale.of(axis, [] if is_text else values)
     for own, style in _by_allocator(rows.sort(axis), styles):
-        x = np.array([values.to_list().index(value) for value in own[axis]]) if is_text else own[axis].to_numpy() / across.divisor
+        x = (
+            np.array([values.to_list().index(value) for value in own[axis]])
+            if is_text
+            else own[axis].to_numpy() / across.divisor
+        )
         mean, low, high = _estimates(own, metric, scale.divisor)
         if is_text or len(own) == 1:
             ax.vlines(x, low, high, color=style["color"])
@@ -58,8 +62,12 @@ def dots(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Scale
     for place, (own, style) in enumerate(_by_allocator(rows, styles)):
         mean, low, high = _estimates(own, metric, scale.divisor)[:, 0]
         labels.append(style.pop("gid"))
-        ax.errorbar(mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style | {"linestyle": "none"})
-        ax.annotate(f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8)
+        ax.errorbar(
+            mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style | {"linestyle": "none"}
+        )
+        ax.annotate(
+            f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8
+        )
     ax.set_yticks(range(len(labels)), labels)
     ax.set(xlabel=scale.label, ylim=(len(labels) - 0.5, -0.7))
     ax.margins(x=0.1)
@@ -81,7 +89,9 @@ def trade_off(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: 
     ax.set(xlabel=across.label, ylabel=scale.label)
 
 
-def heat_map(rows: pl.DataFrame, ax: Axes, metric: str, scale: Scale, axes: tuple[str, ...], norm: Normalize) -> AxesImage:
+def heat_map(
+    rows: pl.DataFrame, ax: Axes, metric: str, scale: Scale, axes: tuple[str, ...], norm: Normalize
+) -> AxesImage:
     """One allocator over a grid of two axes."""
     across, up = (rows[axis].unique().sort().to_list() for axis in axes)
     grid = np.full((len(up), len(across)), np.nan)

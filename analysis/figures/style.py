@@ -76,7 +76,9 @@ def styles(frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
     return chosen
 
 
-def panels(titles: list[str], heading: str, *, columns: int = 3, height: float = 3.7, **share: bool) -> tuple[Figure, list[Axes]]:
+def panels(
+    titles: list[str], heading: str, *, columns: int = 3, height: float = 3.7, **share: bool
+) -> tuple[Figure, list[Axes]]:
     """A figure with one panel for each title."""
     columns = 2 if len(titles) == 4 else min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
@@ -97,7 +99,14 @@ def add_legend(figure: Figure) -> None:
         fit = int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, handles))))
         columns = max(1, min(len(handles), fit))
         figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(handles) / columns) - 1))
-        figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns, handlelength=2.8, columnspacing=1.2)
+        figure.legend(
+            list(handles.values()),
+            list(handles),
+            loc="outside lower center",
+            ncols=columns,
+            handlelength=2.8,
+            columnspacing=1.2,
+        )
 
 
 def label_decades(axis: Axis, unit: str) -> None:

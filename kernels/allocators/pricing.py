@@ -144,7 +144,7 @@ def _shortlist(ledger: Ledger, band: int, prices: Floats, pairs: Ints, kept: Int
 @step
 def _all_pay_their_way(ledger: Ledger, band: int, prices: Floats) -> bool:
     """If one does not, this set and every larger one do better without it, so none of them is the best."""
-    for link in ledger.members[band, : ledger.size[band]]:  # noqa: SIM110 (Numba has no generators)
+    for link in ledger.members[band, : ledger.size[band]]:
         if link < ledger.n_pairs and ledger.worth[band, link] < prices[link]:
             return False
     return True

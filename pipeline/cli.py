@@ -1,0 +1,57 @@
+"""The `hcnsim` command: picks a subcommand and turns its outcome into an exit status."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from hcnsim.kernels.sources import cache_folder
+from hcnsim.pipeline import interrupts
+from hcnsim.pipeline.errors import EXPECTED, InputError, exit_status, suggest
+
+COMMANDS = ("run", "paper", "report", "inspect")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    _prepare_process()
+    try:
+        with interrupts.handled():
+            return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        return interrupts.finish()
+    except EXPECTED as error:
+        print(f"error: {error}", file=sys.stderr)
+        return exit_status(error)
+    except BrokenPipeError:  # as in `hcnsim --help | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _dispatch(arguments: list[str]) -> int:
+    command, *rest = arguments or ["--help"]
+    if "--version" in arguments:
+        from importlib.metadata import version
+
+        print(f"hcnsim {version('hcnsim')}")
+        return 0
+    if command not in (*COMMANDS, "--help", "-h", "help"):
+        raise InputError(f"{command} is not a command. {suggest(command, COMMANDS, 'hcnsim ')}")
+    if command not in COMMANDS or {"--help", "-h"} & set(rest):
+        from hcnsim.pipeline.commands.help import help_text
+
+        print(help_text(next((word for word in arguments[:2] if word in COMMANDS), None)))
+        return 0
+    # Imported on demand: help and errors must not wait for what only a run needs.
+    status: int = importlib.import_module(f"hcnsim.pipeline.commands.{command}").main(rest)
+    return status
+
+
+def _prepare_process() -> None:
+    # The matrices are tiny: further BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # With a read-only home, matplotlib would warn, and build its font list on every run.
+    if not os.access(os.path.expanduser("~"), os.W_OK) and (cache := cache_folder()):  # noqa: PTH111
+        os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)

@@ -1,0 +1,23 @@
+"""What the commands' argument parsers share."""
+
+import argparse
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hcnsim.pipeline.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    """Its errors are reported like any other bad input. Help is in `help.py`."""
+
+    def __init__(self, command: str) -> None:
+        super().__init__(prog=f"hcnsim {command}", add_help=False, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+    def with_overrides(self, arguments: Sequence[str]) -> argparse.Namespace:
+        """Parse, with `overrides` and `config_dir` added. Flags may stand anywhere among the overrides."""
+        self.add_argument("overrides", nargs="*")
+        self.add_argument("--config-dir", "-cd")
+        return self.parse_intermixed_args(arguments)

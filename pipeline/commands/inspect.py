@@ -1,0 +1,25 @@
+"""`hcnsim inspect`: replays one drop in this process."""
+
+import re
+from collections.abc import Sequence
+
+from hcnsim.pipeline.commands.arguments import Parser
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.overrides import key_of
+from hcnsim.pipeline.config.request import build_one_point, checked_drop
+from hcnsim.pipeline.errors import InputError
+
+
+def main(arguments: Sequence[str]) -> int:
+    options = Parser("inspect").with_overrides(arguments)
+    given = [text.partition("=")[2] for text in options.overrides if key_of(text) == "drop"]
+    if not given:
+        raise InputError("hcnsim inspect needs the drop to replay. Add drop=0, for example.")
+    drop = checked_drop(float(given[-1]) if re.fullmatch(r"-?\d+(\.\d*)?(e\d+)?", given[-1]) else given[-1])
+    request = build_one_point(
+        compose([text for text in options.overrides if key_of(text) != "drop"], options.config_dir)
+    )
+
+    from hcnsim.pipeline.commands.replay import show_drop
+
+    return show_drop(request, drop)

@@ -1,0 +1,39 @@
+"""What the commands print when they end: a short table, and where the files are."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from hcnsim.analysis.folder import Folder
+from hcnsim.analysis.publish import publish_claims, publish_sweep
+from hcnsim.analysis.report import write_report
+from hcnsim.analysis.selection import Chosen, Selection
+from hcnsim.analysis.series import Series
+
+MOST_ROWS = 40
+
+
+def show_sweeps(selections: Sequence[Selection]) -> None:
+    """Jobs that share a folder share its summary and figures, as separate rows, curves or panels."""
+    sharing: dict[str, list[Selection]] = defaultdict(list)
+    for selection in selections:
+        sharing[str(selection.folder)].append(selection)
+    for folder, jobs in sharing.items():
+        series: dict[Series, Chosen] = {}
+        for one, chosen in (item for job in jobs for item in job.series.items()):
+            series[one] = series.get(one, chosen).joined(chosen)
+        sweep = publish_sweep(Selection.of(jobs[0].folder, series))
+        print(f"\n{sweep.table.as_text(MOST_ROWS)}\n")
+        names = [name for name in sweep.files if name.endswith((".csv", ".png"))]
+        tables = dict.fromkeys(f"{table}/" for chosen in series.values() for table in chosen.tables)
+        print(f"In {folder}/: {', '.join([*tables, *names])}")
+
+
+def show_report(folder: Folder, selections: Sequence[Selection], problems: Sequence[str] = ()) -> None:
+    sweeps = [publish_sweep(selection) for selection in selections]
+    claims = publish_claims(folder, selections)
+    write_report(folder, sweeps, claims, problems)
+    if claims:
+        print(f"\n{claims.comparison.table.as_text()}\n", *claims.comparison.notes, sep="\n")
+        print(f"\nClaims:  {folder / 'claims.csv'}")
+    print(f"Figures: {sweeps[0].selection.folder if len(sweeps) == 1 else folder / '<sweep>'}/")
+    print(f"Report:  {folder / 'report.html'}")

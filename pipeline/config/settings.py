@@ -1,0 +1,40 @@
+"""The keys of the config, other than the scenario's and the allocators'. Defaults are in conf/config.yaml."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from hcnsim.analysis.columns import METRICS, SCENARIO
+from hcnsim.kernels.rules import Rule
+
+MAX_DROPS = 100_000_000
+MAX_POINTS = 10_000
+
+AGAINST = (*(key for key in SCENARIO if key != "model_version"), "seed", *METRICS)
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    drops: Annotated[int, Rule("Random networks at each point; with precision, the cap", 1, MAX_DROPS)]
+    seed: Annotated[int, Rule("Seed of all random numbers", 0, 2**63 - 1)]
+    output: Annotated[str, Rule("Folder for results: a path, or s3://bucket/folder")]
+    links: Annotated[bool, Rule("Also store one row for each link")]
+    gain_tables: Annotated[bool, Rule("Also store gain tables with each allocator's answers")]
+    precision: Annotated[
+        float | None, Rule("Add drops until each 95% half-width is within this fraction", 1e-6, 1)
+    ]
+
+
+@dataclass(frozen=True)
+class SweepSettings:
+    name: Annotated[str | None, Rule("Name of the sweep's folder; by default that of its file")]
+    title: Annotated[str | None, Rule("Heading of its figures")]
+    metric: Annotated[str, Rule("What to plot", choices=tuple(METRICS))]
+    against: Annotated[str | None, Rule("A scenario key or metric to plot it against", choices=AGAINST)]
+
+
+@dataclass(frozen=True)
+class ExecutorSettings:
+    kind: Annotated[str, Rule("Set by executor=ray or executor=inline", choices=("ray", "inline"))]
+    workers: Annotated[int | None, Rule("Most CPUs to use; by default all", 1, 100_000)]
+    address: Annotated[str | None, Rule("HOST:PORT of an existing Ray cluster, or auto")]
+    workers_write: Annotated[bool, Rule("Workers that can see the output write their rows themselves")]

@@ -1,0 +1,89 @@
+"""A user's `--config-dir`. Hydra reads a clean copy of it, in which every file is plain UTF-8 `.yaml`."""
+
+import contextlib
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from importlib import resources
+from pathlib import Path
+
+import yaml
+
+from hcnsim.pipeline.config.text import read_text
+from hcnsim.pipeline.errors import InputError
+
+GROUPS = ("scenario", "allocator", "sweep", "executor")
+_DEPTH = 3
+# YAML 1.1 reads 010 as eight and 1:30 as ninety.
+_SURPRISING_NUMBER = re.compile(r"[-+]?(0[0-7_]+|\d[\d_]*(:[0-5]?\d)+(\.\d*)?)")
+
+
+def packaged(group: str) -> list[str]:
+    files = resources.files("hcnsim.conf").joinpath(group).iterdir()
+    return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
+
+
+@contextlib.contextmanager
+def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Path]:
+    """A temporary folder with the copy. A bad file is an error if the command might use it."""
+    if config_dir and not Path(config_dir).is_dir():
+        raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
+    with tempfile.TemporaryDirectory(prefix="hcnsim-") as scratch:
+        for file in _yaml_files(Path(config_dir)) if config_dir else ():
+            name = file.relative_to(config_dir or "").with_suffix(".yaml")
+            if resources.files("hcnsim.conf").joinpath(str(name)).is_file():
+                raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
+            copy = Path(scratch, name)
+            if copy.exists():
+                raise InputError(f"{file} and another file beside it are both {name}. Keep one.")
+            try:
+                text = _checked_text(file)
+            except InputError:
+                if name.parts[0] in GROUPS or any(file.stem in argument for argument in arguments):
+                    raise
+                continue
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_text(text, encoding="utf-8")
+        yield Path(scratch)
+
+
+def _yaml_files(top: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(top, followlinks=True):
+        deep = len(Path(parent).relative_to(top).parts) >= _DEPTH
+        folders[:] = [] if deep else sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if name.lower().endswith((".yaml", ".yml")) and not name.startswith("."):
+                yield Path(parent, name)
+
+
+def _checked_text(file: Path) -> str:
+    text, certain = read_text(file)
+    text = re.sub(r"[ \t]+$", "", text.replace("\u00a0", " "), flags=re.MULTILINE)
+    try:
+        scalars = [token for token in yaml.scan(text) if isinstance(token, yaml.ScalarToken)]
+        top = yaml.compose(text)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{file}, line {mark.line + 1}" if mark else str(file)
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(
+            f"{where} is not valid YAML: {cause}. Check its indentation (spaces only) and quotes."
+        ) from error
+    if top is not None and not isinstance(top, yaml.MappingNode):
+        raise InputError(f"{file} must hold lines of the form `key: value`, with a space after the colon.")
+    for token in scalars:
+        problem = f"{file}, line {token.start_mark.line + 1}: {token.value}"
+        if not certain and not token.value.isascii():
+            raise InputError(f"{problem} is in an unknown encoding. Save the file as UTF-8.")
+        if token.plain and _SURPRISING_NUMBER.fullmatch(token.value):
+            raise InputError(
+                f"{problem} would be read as {yaml.safe_load(token.value)}. Write a plain decimal number, or quote it."
+            )
+        if token.plain and token.value[0] in "“‘„":
+            raise InputError(
+                f"{problem} is in typographic quotes, which YAML takes as text. Use straight ones."
+            )
+    # Hydra looks for `# @package` only in the comments at the very top.
+    package = re.search(r"^\s*#\s*@package\s+(\S+)$", text, flags=re.MULTILINE)
+    return f"# @package {package[1]}\n{text}" if package else text

@@ -1,0 +1,32 @@
+"""The failures that get a plain message instead of a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+from hcnsim.analysis.errors import StoreError, UnusableFolderError
+from hcnsim.kernels.rules import SettingError
+
+
+class InputError(ValueError):
+    """Bad input, found before any work starts. The message gives the key, the value and the way out."""
+
+
+class RunError(RuntimeError):
+    """A run that could not be finished. What it had stored is kept."""
+
+
+EXPECTED = (InputError, SettingError, RunError, StoreError)
+
+
+def exit_status(error: BaseException) -> int:
+    return 2 if isinstance(error, InputError | SettingError | UnusableFolderError) else 1
+
+
+def suggest(word: object, known: Iterable[str], prefix: str = "") -> str:
+    """The near miss, or else everything that is allowed."""
+    options = list(known)
+    near = [option for option in options if option.startswith(f"{word}_")][:1]
+    near = near or difflib.get_close_matches(str(word).lower(), options, n=1)
+    if near:
+        return f"Did you mean {prefix}{near[0]}?"
+    return f"Choose from: {', '.join(options)}." if options else "Remove it."

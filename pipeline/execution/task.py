@@ -1,0 +1,116 @@
+"""A task: some drops of one job. The same function runs it on a Ray worker and inline."""
+
+import contextlib
+import functools
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+from threadpoolctl import ThreadpoolController
+
+from hcnsim.analysis.errors import StoreError
+from hcnsim.analysis.folder import Folder
+from hcnsim.analysis.series import Origin
+from hcnsim.pipeline.config.request import series_of
+from hcnsim.pipeline.execution.planner import Piece
+from hcnsim.pipeline.execution.store import Rows, add_rows
+
+_GROWTH = 8  # of a slice over the last one, while the time of a drop is not yet known
+
+
+@dataclass(frozen=True)
+class Task:
+    piece: Piece
+    drop_s: float | None  # as last measured
+    limit_s: float  # after this, the rest is handed back
+    folder: Folder
+    origin: Origin
+    beacon: str | None  # a file of the driver's: a worker that can see it shares the driver's storage
+
+
+@dataclass
+class Outcome:
+    done: int = 0  # drops, from the start of the piece
+    drop_s: float | None = None
+    unstored: list[Rows] = field(default_factory=list)  # for the driver to store
+    failure: tuple[int, str] | None = None  # a drop on which a user's code failed, and how
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[object]:
+    """How BLAS splits a large product among threads shows in its last bits."""
+    return _thread_pools().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+def run_task(task: Task) -> Outcome:
+    with one_blas_thread():
+        return _Run(task).finish()
+
+
+class _Run:
+    """Works through the drops in order, a slice at a time, so that stopping early favours no kind of drop."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._job = task, task.piece.job
+        self._series = [
+            series_of(self._job.point, allocator, self._job.seed) for allocator in self._job.allocators
+        ]
+        self._outcome = Outcome(drop_s=task.drop_s)
+        self._held: dict[tuple[str, range], list[list[pa.Table]]] = defaultdict(list)  # by table and block
+
+    def finish(self) -> Outcome:
+        # Here, so that a driver which only hands tasks out never loads Numba.
+        from hcnsim.pipeline.execution.rows import tabulate
+        from hcnsim.pipeline.execution.simulate import UserCodeError, simulate
+
+        job, outcome, todo = self._job, self._outcome, self._task.piece.drops
+        size, spent_s = len(todo) if outcome.drop_s else 1, 0.0
+        while todo and spent_s < self._task.limit_s:
+            blocks = {table: self._series[0].block(table, todo.start) for table in job.tables}
+            drops = todo[: min(size, *(block.stop - todo.start for block in blocks.values()))]
+            began = time.perf_counter()
+            try:
+                rows = tabulate(simulate(job.point, job.allocators, job.seed, drops), job.tables)
+            except UserCodeError as error:
+                assert error.drop is not None
+                outcome.failure, todo = (error.drop, str(error)), range(todo.start, error.drop)
+                continue  # with the drops before it, which are worth keeping
+            took_s = time.perf_counter() - began
+            is_warm_up = outcome.done == 0 and self._task.drop_s is None
+            spent_s, outcome.drop_s = spent_s + (0 if is_warm_up else took_s), took_s / len(drops)
+            outcome.done, todo = outcome.done + len(drops), todo[len(drops) :]
+            for table, block in blocks.items():
+                self._held[table, block].append(rows[table])
+                if drops.stop == block.stop:
+                    self._release(table, block)
+            fits = int((self._task.limit_s - spent_s) / outcome.drop_s)
+            size = max(1, fits if self._task.drop_s else min(fits, _GROWTH * size))
+        for table, block in list(self._held):
+            self._release(table, block)
+        return outcome
+
+    def _release(self, table: str, block: range) -> None:
+        """Store a block that is this task's alone. The driver stores the others, so that writers never race."""
+        slices = self._held.pop((table, block))
+        rows = [
+            Rows(table, series, block.start, pa.concat_tables(own))
+            for series, *own in zip(self._series, *slices, strict=True)
+        ]
+        done = self._task.piece.drops[: self._outcome.done]
+        if done.start <= block.start and done.stop >= min(block.stop, self._job.wanted):
+            with contextlib.suppress(StoreError):  # then the driver tries, and says what is wrong
+                if self._shares_storage:
+                    add_rows(self._task.folder, self._task.origin, rows)
+                    return
+        self._outcome.unstored += rows
+
+    @functools.cached_property
+    def _shares_storage(self) -> bool:
+        with contextlib.suppress(StoreError):
+            return self._task.beacon is not None and self._task.folder.read(self._task.beacon) is not None
+        return False
