@@ -3,18 +3,18 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from hcnsim.analysis import statistics
-from hcnsim.analysis.columns import CONSTANTS, METRICS, ROWS, SCENARIO
+from hcnsim.analysis.columns import CONSTANTS, METRICS, ROWS, SCENARIO, STORED_METRICS
 from hcnsim.analysis.labels import allocator_labels
 from hcnsim.analysis.selection import Selection
 from hcnsim.analysis.series import Series
 
 RATE = "system_rate_bps"
 _TYPES = {"string": pl.String, "int64": pl.Int64, "float64": pl.Float64}
-_NO_MOMENTS = {"n": pl.Int64} | dict.fromkeys(["x", "y", "xx", "yy", "xy"], pl.Float64)
 
 
 @dataclass(frozen=True)
@@ -26,24 +26,22 @@ class Summary:
 
 def summarise(selection: Selection) -> Summary:
     index = {series: number for number, series in enumerate(selection.series)}
-    single = [pl.DataFrame(schema={"metric": pl.String, **_NO_MOMENTS, "series": pl.Int32})]
-    paired = [pl.DataFrame(schema={**_NO_MOMENTS, "series": pl.Int32, "other": pl.Int32})]
+    single: list[tuple[Any, ...]] = []
+    paired: list[tuple[Any, ...]] = []
     for group in selection.points():
         for frames in selection.blocks("drops", group, list(ROWS["drops"])):
-            for series, frame in _with_derived_metrics(frames).items():
-                single.append(_moments_of(frame, list(METRICS)).with_columns(series=index[series]))
+            for series, columns in _metrics(frames).items():
+                single += [(index[series], column.name, *statistics.moments(column)) for column in columns]
             for one, other in itertools.combinations(frames, 2):
-                paired.append(
-                    _paired_moments(frames[one], frames[other]).with_columns(
-                        series=index[one], other=index[other]
-                    )
-                )
+                n, x, y, xx, yy, xy = statistics.moments(*_paired_rates(frames[one], frames[other]))
+                paired.append((index[one], index[other], n, x, y, xx, yy, xy))
+                paired.append((index[other], index[one], n, y, x, yy, xx, xy))
 
     identity = describe(selection)
     varying = [key for key in [*SCENARIO, "seed"] if identity[key].n_unique() > 1]
     varying = list(dict.fromkeys([*selection.view.axes, *varying]))
-    gains = _gains(pl.concat(paired), identity)
-    means = _means(pl.concat(single), identity).join(
+    gains = _gains(paired, identity)
+    means = _means(single, identity).join(
         _over_reference(gains, identity), on="series", how="left"
     )
 
@@ -75,40 +73,37 @@ def describe(selection: Selection) -> pl.DataFrame:
 def mean_rates(selection: Selection, group: Sequence[Series]) -> pl.DataFrame:
     """`value`, `ci_low` and `ci_high` of the system rate alone, one row for each series of one point."""
     blocks = [
-        _moments_of(frame, [RATE]).with_columns(series=group.index(series))
+        (group.index(series), *statistics.moments(frame[RATE]))
         for frames in selection.blocks("drops", group, ["drop", RATE])
         for series, frame in frames.items()
     ]
-    return statistics.mean_interval(statistics.merge(pl.concat(blocks), ["series"]))
+    return statistics.mean_interval(statistics.merge(blocks, series=pl.Int32))
 
 
-def _with_derived_metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, pl.DataFrame]:
-    """A bound that any allocator proves for a drop holds for every allocator."""
-    bounds = pl.concat(frame[["drop", "upper_bound_bps"]] for frame in frames.values()).drop_nulls()
-    tightest = bounds.group_by("drop").agg(bound=pl.col("upper_bound_bps").min())
-    return {
-        series: frame.join(tightest, on="drop", how="left", maintain_order="left").with_columns(
-            cellular_pair_percent=(100 * (1 - pl.col("n_mmwave_pairs") / pl.col("n_pairs"))).fill_nan(None),
-            bound_gap_percent=100 * (1 - pl.col(RATE) / pl.col("bound")),
-        )
-        for series, frame in frames.items()
-    }
+def _metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, list[pl.Series]]:
+    """One block's metrics, stored and derived. A bound that one allocator proves holds for them all."""
+    bounds = [frame[["drop", "upper_bound_bps"]] for frame in frames.values() if frame["upper_bound_bps"].count()]
+    metrics = {}
+    for series, frame in frames.items():
+        parked = (100 * (1 - frame["n_mmwave_pairs"] / frame["n_pairs"])).drop_nans()
+        metrics[series] = [*(frame[name] for name in STORED_METRICS), parked.alias("cellular_pair_percent")]
+        if bounds:
+            tightest = pl.concat(bounds).group_by("drop").min()
+            both = frame[["drop", RATE]].join(tightest, on="drop", maintain_order="left")
+            metrics[series].append((100 * (1 - both[RATE] / both["upper_bound_bps"])).alias("bound_gap_percent"))
+    return metrics
 
 
-def _moments_of(frame: pl.DataFrame, metrics: Sequence[str]) -> pl.DataFrame:
-    columns = {metric: pl.col(metric).cast(pl.Float64) for metric in metrics}
-    wide = frame.select(**{metric: statistics.moments(column, column) for metric, column in columns.items()})
-    return wide.unpivot(variable_name="metric").unnest("value")
-
-
-def _paired_moments(one: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-    """Over the drops that both have."""
+def _paired_rates(one: pl.DataFrame, other: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    """On the drops that both have."""
+    if one["drop"].equals(other["drop"]):
+        return one[RATE], other[RATE]
     both = one[["drop", RATE]].join(other[["drop", RATE]], on="drop", maintain_order="left")
-    return both.select(moments=statistics.moments(pl.col(RATE), pl.col(f"{RATE}_right"))).unnest("moments")
+    return both[RATE], both[f"{RATE}_right"]
 
 
-def _means(blocks: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:
-    long = statistics.mean_interval(statistics.merge(blocks, ["series", "metric"]))
+def _means(blocks: Sequence[tuple[Any, ...]], identity: pl.DataFrame) -> pl.DataFrame:
+    long = statistics.mean_interval(statistics.merge(blocks, series=pl.Int32, metric=pl.String))
     means = identity.join(long.filter(metric=RATE).select("series", drops="n"), on="series")
     for metric in dict.fromkeys([RATE, *METRICS]):
         names = {metric: "value", f"{metric}_ci_low": "ci_low", f"{metric}_ci_high": "ci_high"}
@@ -116,10 +111,8 @@ def _means(blocks: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:
     return means
 
 
-def _gains(blocks: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:
-    swap = {"series": "other", "other": "series", "x": "y", "y": "x", "xx": "yy", "yy": "xx"}
-    both_ways = pl.concat([blocks, blocks.rename(swap).select(blocks.columns)])
-    gains = statistics.gain_interval(statistics.merge(both_ways, ["series", "other"]))
+def _gains(blocks: Sequence[tuple[Any, ...]], identity: pl.DataFrame) -> pl.DataFrame:
+    gains = statistics.gain_interval(statistics.merge(blocks, series=pl.Int32, other=pl.Int32))
     baselines = identity.select(
         other="series", baseline="allocator", baseline_label="label", baseline_id="allocator_id"
     )

@@ -5,7 +5,9 @@ import math
 from hcnsim.kernels.compiled import inlined
 from hcnsim.kernels.lanes import (
     Lanes,
+    exponent,
     larger,
+    mantissa,
     magnitude,
     multiply_add,
     nearest_whole,
@@ -20,6 +22,10 @@ _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(10))
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(14))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(18))
 _TAN_EIGHTH = math.tan(math.pi / 8)
+
+# The cubic that strays least from log2 between 1 and 2. It strays by 0.00064; the rest allows for rounding.
+_ROUGH_LOG2 = (-2.153616, 3.047878, -1.051873, 0.158249)
+ROUGH_LOG2_ERROR = 0.0008
 
 
 @inlined
@@ -47,6 +53,13 @@ def log2(x: Lanes) -> Lanes:
     scaled = power_of_two(octaves)
     z = (x - scaled) / (x + scaled)
     return multiply_add(z, _polynomial(z * z, _LOG2), octaves)
+
+
+@inlined
+def rough_log2(x: Lanes) -> Lanes:
+    """Within ROUGH_LOG2_ERROR of log2(x), for x > 0, at a third of the cost."""
+    m, (c0, c1, c2, c3) = mantissa(x), _ROUGH_LOG2
+    return multiply_add(multiply_add(multiply_add(c3, m, c2), m, c1), m, exponent(x) + c0)
 
 
 @inlined

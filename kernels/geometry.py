@@ -8,7 +8,21 @@ from hcnsim.kernels.antenna import HALF_POWER_DB, MAIN_LOBE_BEAMWIDTHS
 from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.compiled import entry, inlined
 from hcnsim.kernels.elementary import arctan2, exp2, log2
-from hcnsim.kernels.lanes import WIDTH, Lanes, larger, load_tail, magnitude, nearest_whole, store_tail, where
+from hcnsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    larger,
+    load,
+    load_tail,
+    magnitude,
+    multiply_add,
+    nearest_whole,
+    store,
+    store_tail,
+    where,
+)
+
+Lobes = tuple[float, float, float]  # beamwidth_deg, peak_dbi, side_lobe_dbi
 
 _OCTAVES_PER_DB = math.log2(10) / 10
 
@@ -50,16 +64,13 @@ def _fill_power_law(
 
 
 @inlined
-def _off_boresight_deg(direction: Lanes, aim: Lanes) -> Lanes:
-    turns = (direction - aim) * (1 / (2 * math.pi))
-    return 360.0 * magnitude(turns - nearest_whole(turns))
-
-
-@inlined
-def _pattern_dbi(angle_deg: Lanes, beamwidth_deg: float, peak_dbi: float, side_lobe_dbi: float) -> Lanes:
-    """Eq. 16."""
-    main_dbi = peak_dbi - HALF_POWER_DB * (2 / beamwidth_deg) ** 2 * angle_deg * angle_deg
-    return where(angle_deg > MAIN_LOBE_BEAMWIDTHS * beamwidth_deg, side_lobe_dbi, main_dbi)
+def _pattern_dbi(off_boresight: Lanes, lobes: Lobes) -> Lanes:
+    """Eq. 16, for any angle in radians."""
+    beamwidth_deg, peak_dbi, side_lobe_dbi = lobes
+    turns = off_boresight * (1 / (2 * math.pi))
+    turns = magnitude(turns - nearest_whole(turns))
+    main_dbi = multiply_add(-HALF_POWER_DB * (720 / beamwidth_deg) ** 2, turns * turns, peak_dbi)
+    return where(turns > MAIN_LOBE_BEAMWIDTHS * beamwidth_deg / 360, side_lobe_dbi, main_dbi)
 
 
 @entry
@@ -73,10 +84,11 @@ def apply_beams(
     side_lobe_dbi: float,
 ) -> None:
     """Multiply the gains between pairs, (drop, tx, rx), by the 802.15.3c pattern at both ends."""
-    aim = np.empty(gain.shape[1])
+    aim, column = np.empty(gain.shape[1]), np.empty((gain.shape[1], WIDTH))
+    lobes = beamwidth_deg, peak_dbi, side_lobe_dbi
     for drop in range(len(gain)):
         _aim(aim, tx_m[drop], rx_m[drop], math.radians(misalignment_deg))
-        _apply_beams(gain[drop], tx_m[drop], rx_m[drop], aim, beamwidth_deg, peak_dbi, side_lobe_dbi)
+        _apply_beams(gain[drop], tx_m[drop], rx_m[drop], aim, lobes, column)
 
 
 @inlined
@@ -89,24 +101,16 @@ def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, clockwise: float) -> None:
 
 
 @inlined
-def _apply_beams(
-    gain: Floats,
-    tx_m: Floats,
-    rx_m: Floats,
-    aim: Floats,
-    beamwidth_deg: float,
-    peak_dbi: float,
-    side_lobe_dbi: float,
-) -> None:
+def _apply_beams(gain: Floats, tx_m: Floats, rx_m: Floats, aim: Floats, lobes: Lobes, column: Floats) -> None:
+    """In three short loops, whose turns the processor can overlap; those of one long loop it cannot."""
     for rx in range(0, len(gain), WIDTH):
         x_m, y_m, rx_aim = load_tail(rx_m[0], rx), load_tail(rx_m[1], rx), load_tail(aim, rx)
         for tx in range(len(gain)):
+            store(column[tx], 0, arctan2(y_m - tx_m[1, tx], x_m - tx_m[0, tx]))
+        for tx in range(len(gain)):
             # A receiver looks back along the path and against its pair's aim: the two half-turns cancel.
-            direction = arctan2(y_m - tx_m[1, tx], x_m - tx_m[0, tx])
-            tx_dbi = _pattern_dbi(
-                _off_boresight_deg(direction, aim[tx]), beamwidth_deg, peak_dbi, side_lobe_dbi
-            )
-            rx_dbi = _pattern_dbi(
-                _off_boresight_deg(direction, rx_aim), beamwidth_deg, peak_dbi, side_lobe_dbi
-            )
-            store_tail(gain[tx], rx, load_tail(gain[tx], rx) * exp2(_OCTAVES_PER_DB * (tx_dbi + rx_dbi)))
+            direction = load(column[tx], 0)
+            both_dbi = _pattern_dbi(direction - aim[tx], lobes) + _pattern_dbi(direction - rx_aim, lobes)
+            store(column[tx], 0, _OCTAVES_PER_DB * both_dbi)
+        for tx in range(len(gain)):
+            store_tail(gain[tx], rx, load_tail(gain[tx], rx) * exp2(load(column[tx], 0)))

@@ -130,6 +130,12 @@ def first(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", _INTS(list(range(WIDTH))), _spread(builder, count))
 
 
+@_primitive(_mask, types.int64)
+def only(builder: Any, lane: Any) -> Any:
+    """True in one lane."""
+    return builder.icmp_signed("==", _INTS(list(range(WIDTH))), _spread(builder, lane))
+
+
 @_primitive(types.boolean, _mask)
 def any_lane(builder: Any, mask: Any) -> Any:
     return _llvm(builder, f"vector.reduce.or.v{WIDTH}i1", ir.IntType(1), mask)
@@ -153,10 +159,25 @@ def octaves_between(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_primitive(_lanes, _lanes)
-def power_of_two(builder: Any, exponent: Any) -> Any:
-    """2 ** exponent, for whole exponents from -1022 to 1023."""
+def exponent(builder: Any, x: Any) -> Any:
+    """floor(log2(x)), for positive x."""
+    biased = builder.lshr(builder.bitcast(x, _INTS), _INTS([52] * WIDTH))
+    shifted = builder.bitcast(builder.or_(biased, _INTS([(1023 + 52) << 52] * WIDTH)), _FLOATS)
+    return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
+
+
+@_primitive(_lanes, _lanes)
+def mantissa(builder: Any, x: Any) -> Any:
+    """x / 2 ** exponent(x)."""
+    fraction = builder.and_(builder.bitcast(x, _INTS), _INTS([(1 << 52) - 1] * WIDTH))
+    return builder.bitcast(builder.or_(fraction, _INTS([1023 << 52] * WIDTH)), _FLOATS)
+
+
+@_primitive(_lanes, _lanes)
+def power_of_two(builder: Any, whole: Any) -> Any:
+    """2 ** whole, for whole numbers from -1022 to 1023."""
     # Adding 2**52 leaves the biased exponent in the lowest bits.
-    biased = builder.bitcast(builder.fadd(exponent, _FLOATS([2.0**52 + 1023] * WIDTH)), _INTS)
+    biased = builder.bitcast(builder.fadd(whole, _FLOATS([2.0**52 + 1023] * WIDTH)), _INTS)
     return builder.bitcast(builder.shl(biased, _INTS([52] * WIDTH)), _FLOATS)
 
 

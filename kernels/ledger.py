@@ -1,7 +1,11 @@
 """Incremental bookkeeping for one allocation of one drop. Every search scores its moves here.
 
 For each band the ledger keeps what every receiver hears there. A move then changes the worth of two
-bands' members only, and what has been worked out about a band is kept until that band changes.
+bands only, and what has been worked out about a band is kept until that band changes.
+
+Most trials are nowhere near a tie. So a ledger may keep its books with a rough, cheap logarithm whose
+error has a known bound: `gains_more_than` then takes exact logarithms for the close calls alone, and its
+answer is always the exact one.
 """
 
 import math
@@ -11,7 +15,7 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.compiled import allocating, inlined, step
-from hcnsim.kernels.elementary import log2, log2_one_plus_ratio
+from hcnsim.kernels.elementary import ROUGH_LOG2_ERROR, log2, log2_one_plus_ratio, rough_log2
 from hcnsim.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -20,6 +24,8 @@ from hcnsim.kernels.lanes import (
     gather,
     load,
     load_tail,
+    multiply_add,
+    only,
     spread,
     store,
     total,
@@ -28,17 +34,15 @@ from hcnsim.kernels.lanes import (
 from hcnsim.kernels.tables import CELLULAR, MMWAVE, Tables
 
 NOWHERE = -1  # the band of a pair that has not been placed
+TINY_BPS = 1e-300  # keeps ln(rate) finite
 
-# When interference falls by more than this factor, a subtraction has lost too many digits.
-_CANCELLATION = 2.0**-16
-
-# Rows of `Ledger.links` (the first three) and of `Ledger.packed`.
-_SIGNAL, _WIDTH_HZ, _FLOOR_BPS, _HEARD, _WORTH = range(5)
+_SIGNAL, _WIDTH_HZ, _FLOOR_BPS = range(3)  # rows of `Ledger.links`
 
 
 class Goal(NamedTuple):
     """What a link is worth: its rate, or ln(rate) if `fair`, less `penalty` if it is under its floor."""
 
+    rough: bool = False  # keep the books with the rough logarithm; for plain rates only
     fair: bool = False
     penalty: float = 0.0
     pair_floor_bps: float = 0.0
@@ -46,13 +50,17 @@ class Goal(NamedTuple):
 
 
 SUM_RATE = Goal()
-TINY_BPS = 1e-300  # keeps ln(rate) finite
+ROUGH_SUM_RATE = Goal(rough=True)
 
 
 class Ledger(NamedTuple):
-    """The last axis of the float arrays, and of `members`, is padded to whole lanes."""
+    """The link axis is padded to whole lanes, except in `tables` and `band_of`.
+
+    Band axes end with a spare row, which has no members and which NOWHERE indexes.
+    """
 
     goal: Goal
+    doubt: float  # the most by which the books' gain of a move can be wrong
     n_pairs: int
     n_cellular_bands: int
     n_bands: int
@@ -61,39 +69,41 @@ class Ledger(NamedTuple):
     band_of: Ints  # (link,)
     size: Ints  # (band,)
     members: Ints  # (band, slot)
+    is_member: Floats  # (band, link) 1 or 0
     heard: Floats  # (band, link) noise plus interference
     worth: Floats  # (band, link) what the link is worth on the band, or would be if it joined
-    packed: Floats  # (band, row, slot) the members' values side by side, so that they load as lanes
+    band_worth: Floats  # (band,)
     known: Floats  # (band, link) answers of `gain_of_toggle`; NaN until asked
-    spare: Floats  # (slot,)
 
 
 @allocating
 def open_ledger(tables: Tables, drop: int, goal: Goal, pair_bands: Ints) -> Ledger:
     n_pairs, n_links, n_bands = tables.n_pairs, tables.signal.shape[2], tables.n_bands
     padded = (n_links + WIDTH - 1) // WIDTH * WIDTH
-    links, band_of = np.zeros((2, 3, padded)), np.empty(n_links, np.int64)
+    links, band_of, width_hz = np.zeros((2, 3, padded)), np.empty(n_links, np.int64), 0.0
     for link in range(n_links):
         band_of[link] = NOWHERE if link < n_pairs else tables.user_bands[link - n_pairs]
-        for mode in (CELLULAR, MMWAVE):
+        for mode in range(2):
             links[mode, _SIGNAL, link] = tables.signal[drop, mode, link]
             links[mode, _WIDTH_HZ, link] = tables.width_hz[drop, mode, link]
             links[mode, _FLOOR_BPS, link] = goal.pair_floor_bps if link < n_pairs else goal.user_floor_bps
+        width_hz += max(links[CELLULAR, _WIDTH_HZ, link], links[MMWAVE, _WIDTH_HZ, link] * (link < n_pairs))
     ledger = Ledger(
         goal,
+        2 * ROUGH_LOG2_ERROR * width_hz * goal.rough,  # a gain holds each link's rate twice at most
         n_pairs,
         tables.n_cellular_bands,
         n_bands,
         (tables.cellular[drop], tables.mmwave[drop]),
         links,
         band_of,
-        np.empty(n_bands, np.int64),
-        np.zeros((n_bands, padded), np.int64),
-        np.empty((n_bands, padded)),
-        np.empty((n_bands, padded)),
-        np.empty((n_bands, 5, padded)),
-        np.empty((n_bands, padded)),
-        np.zeros(padded),
+        np.zeros(n_bands + 1, np.int64),
+        np.zeros((n_bands + 1, padded), np.int64),
+        np.zeros((n_bands + 1, padded)),
+        np.ones((n_bands + 1, padded)),
+        np.zeros((n_bands + 1, padded)),
+        np.zeros(n_bands + 1),
+        np.zeros((n_bands + 1, padded)),
     )
     assign(ledger, pair_bands)
     return ledger
@@ -103,13 +113,13 @@ def open_ledger(tables: Tables, drop: int, goal: Goal, pair_bands: Ints) -> Ledg
 def assign(ledger: Ledger, pair_bands: Ints) -> None:
     """Start again from a whole allocation."""
     for pair in range(ledger.n_pairs):
+        ledger.is_member[ledger.band_of[pair], pair] = 0
         ledger.band_of[pair] = pair_bands[pair]
     for band in range(ledger.n_bands):
         ledger.size[band] = 0
     for link, band in enumerate(ledger.band_of):
         if band != NOWHERE:
-            ledger.members[band, ledger.size[band]] = link
-            ledger.size[band] += 1
+            _enter(ledger, link, band)
     for band in range(ledger.n_bands):
         _refresh(ledger, band, NOWHERE)
 
@@ -120,7 +130,7 @@ def copy_bands(ledger: Ledger, pair_bands: Ints) -> None:
         pair_bands[pair] = ledger.band_of[pair]
 
 
-@step
+@inlined
 def move(ledger: Ledger, pair: int, band: int) -> None:
     """Either end of the move may be NOWHERE."""
     old = ledger.band_of[pair]
@@ -131,52 +141,57 @@ def move(ledger: Ledger, pair: int, band: int) -> None:
             slot += 1
         ledger.size[old] -= 1
         members[slot] = members[ledger.size[old]]
+        ledger.is_member[old, pair] = 0
         _refresh(ledger, old, NOWHERE)
     if band != NOWHERE:
-        ledger.members[band, ledger.size[band]] = pair
-        ledger.size[band] += 1
+        _enter(ledger, pair, band)
         _refresh(ledger, band, pair)
 
 
 @inlined
-def gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
-    """The change in total worth if a placed pair moved to another band."""
-    return gain_of_toggle(ledger, pair, ledger.band_of[pair]) + gain_of_toggle(ledger, pair, band)
+def gain_of_toggle(ledger: Ledger, pair: int, band: int) -> float:
+    """The change in a band's worth if the pair left it or, not being a member, joined it. By the books."""
+    if math.isnan(ledger.known[band, pair]):
+        left, joined = _ends(ledger, pair, band)
+        _work_out(ledger, pair, _mode(ledger, band), left, joined, ledger.goal.rough)
+    return float(ledger.known[band, pair])
+
+
+@inlined
+def gain_if_above(ledger: Ledger, pair: int, band: int, threshold: float) -> float:
+    """The change in total worth if a placed pair moved to another band, by the books.
+
+    May be -inf instead where that is not above the threshold: joining adds at most the pair's own worth.
+    """
+    old = ledger.band_of[pair]
+    if min(old, band) >= ledger.n_cellular_bands:
+        # The hottest path: constant arguments give it a loop of its own, with no choices left inside.
+        if math.isnan(ledger.known[old, pair] + ledger.known[band, pair]):
+            if ledger.goal.rough:
+                _work_out(ledger, pair, MMWAVE, old, band, True)
+            else:
+                _work_out(ledger, pair, MMWAVE, old, band, False)
+        return float(ledger.known[old, pair] + ledger.known[band, pair])
+    leaving = gain_of_toggle(ledger, pair, old)
+    if leaving + ledger.worth[band, pair] <= threshold:
+        return -math.inf
+    return leaving + gain_of_toggle(ledger, pair, band)
 
 
 @inlined
 def gains_more_than(ledger: Ledger, pair: int, band: int, threshold: float) -> bool:
-    """gain_of_move(...) > threshold. Joining adds at most the pair's own worth, which often settles it."""
-    leaving = gain_of_toggle(ledger, pair, ledger.band_of[pair])
-    if leaving + ledger.worth[band, pair] <= threshold:
-        return False
-    return leaving + gain_of_toggle(ledger, pair, band) > threshold
+    """Whether the exact gain of the move is above the threshold."""
+    gain = gain_if_above(ledger, pair, band, threshold - ledger.doubt)
+    if abs(gain - threshold) < ledger.doubt:
+        gain = _exact_gain_of_move(ledger, pair, band)
+    return gain > threshold
 
 
 @inlined
-def gain_of_toggle(ledger: Ledger, pair: int, band: int) -> float:
-    """The change in a band's worth if the pair left it or, not being a member, joined it."""
-    if math.isnan(ledger.known[band, pair]):
-        leaves = ledger.band_of[pair] == band
-        ledger.known[band, pair] = (
-            _gain_of_leaving(ledger, pair, band) if leaves else _gain_of_joining(ledger, pair, band)
-        )
-    return float(ledger.known[band, pair])
-
-
-@step
-def band_worth(ledger: Ledger, band: int) -> float:
-    worth = 0.0
-    for slot in range(ledger.size[band]):
-        worth += ledger.packed[band, _WORTH, slot]
-    return worth
-
-
-@step
 def total_worth(ledger: Ledger) -> float:
     worth = 0.0
     for band in range(ledger.n_bands):
-        worth += band_worth(ledger, band)
+        worth += ledger.band_worth[band]
     return worth
 
 
@@ -190,21 +205,24 @@ def rounding(ledger: Ledger) -> float:
 
 
 @step
-def harm_in_turn(ledger: Ledger, band: int, pairs: Ints, harm: Floats) -> None:
-    """What the members would lose to each of `pairs` if these joined one after another.
+def harm_in_turn(ledger: Ledger, band: int, pairs: Ints, harm_bps: Floats) -> None:
+    """The exact rate that the members would lose to each of `pairs` if these joined one after another.
 
     A member loses less to a newcomer the more it already hears. So any subset of `pairs` costs the
-    members at least the sum of its entries in `harm`: the searches that prove bounds rest on this.
+    members at least the sum of its entries in `harm_bps`: the searches that prove bounds rest on this.
     """
-    table, members, packed = ledger.tables[_mode(ledger, band)], ledger.members[band], ledger.packed[band]
+    table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
+    members = ledger.members[band]
     for turn in range(len(pairs)):
-        harm[turn] = 0.0
+        harm_bps[turn] = 0.0
     for slot in range(0, ledger.size[band], WIDTH):
-        heard, before = load(packed[_HEARD], slot), load(packed[_WORTH], slot)
+        width_hz = where(first(ledger.size[band] - slot), gather(links[_WIDTH_HZ], members, slot), 0.0)
+        signal, heard = gather(links[_SIGNAL], members, slot), gather(ledger.heard[band], members, slot)
+        before = log2_one_plus_ratio(signal, heard)
         for turn in range(len(pairs)):
             heard += gather(table[pairs[turn]], members, slot)
-            after = _worth(ledger.goal, packed, slot, heard)
-            harm[turn] += total(where(first(ledger.size[band] - slot), before - after, 0.0))
+            after = log2_one_plus_ratio(signal, heard)
+            harm_bps[turn] += total(width_hz * (before - after))
             before = after
 
 
@@ -214,66 +232,97 @@ def _mode(ledger: Ledger, band: int) -> int:
 
 
 @inlined
-def _worth(goal: Goal, rows: Floats, start: int, heard: Lanes) -> Lanes:
-    rate_bps = load(rows[_WIDTH_HZ], start) * log2_one_plus_ratio(load(rows[_SIGNAL], start), heard)
+def _enter(ledger: Ledger, link: int, band: int) -> None:
+    ledger.members[band, ledger.size[band]] = link
+    ledger.size[band] += 1
+    ledger.is_member[band, link] = 1
+
+
+@inlined
+def _worth(goal: Goal, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
+    signal, width_hz = load(links[_SIGNAL], rx), load(links[_WIDTH_HZ], rx)
+    if rough:
+        return width_hz * rough_log2(1.0 + signal / heard)
+    rate_bps = width_hz * log2_one_plus_ratio(signal, heard)
     worth = math.log(2) * log2(rate_bps + TINY_BPS) if goal.fair else rate_bps
     if goal.penalty > 0:
-        worth = where(rate_bps < load(rows[_FLOOR_BPS], start), worth - goal.penalty, worth)
+        worth = where(rate_bps < load(links[_FLOOR_BPS], rx), worth - goal.penalty, worth)
     return worth
 
 
 @inlined
-def _change(ledger: Ledger, band: int, slot: int, heard: Lanes) -> Lanes:
-    """What the members from `slot` on would gain if they heard `heard`."""
-    packed = ledger.packed[band]
-    change = _worth(ledger.goal, packed, slot, heard) - load(packed[_WORTH], slot)
-    return where(first(ledger.size[band] - slot), change, 0.0)
+def _heard_without(ledger: Ledger, band: int, rx: int, silent: int) -> Lanes:
+    table, heard = ledger.tables[_mode(ledger, band)], spread(1.0)
+    for link in ledger.members[band, : ledger.size[band]]:
+        if link != silent:
+            heard += load_tail(table[link], rx)
+    return heard
 
 
 @inlined
-def _gain_of_joining(ledger: Ledger, pair: int, band: int) -> float:
-    sent, change = ledger.tables[_mode(ledger, band)][pair], spread(0.0)
-    for slot in range(0, ledger.size[band], WIDTH):
-        heard = load(ledger.packed[band, _HEARD], slot) + gather(sent, ledger.members[band], slot)
-        change += _change(ledger, band, slot, heard)
-    return float(total(change) + ledger.worth[band, pair])
+def _worth_of_members(
+    ledger: Ledger, pair: int, mode: int, left: int, joined: int, strength: float, rough: bool
+) -> tuple[float, float]:
+    """The worth of two bands' present members if the pair's interference went from the first to the second.
+
+    The bands are of this mode, or NOWHERE. No link is on both, so one pass over the links serves both.
+    """
+    sent, links = ledger.tables[mode][pair], ledger.links[mode]
+    # Where taking the pair away leaves less than this share, the subtraction has lost too many digits.
+    cancellation = 2.0**-28 if rough else 2.0**-14
+    worth_left = worth_joined = spread(0.0)
+    for rx in range(0, len(sent), WIDTH):
+        on_left, on_joined = load(ledger.is_member[left], rx), load(ledger.is_member[joined], rx)
+        change, before = strength * load_tail(sent, rx), load(ledger.heard[left], rx)
+        quieter, louder = before - change, load(ledger.heard[joined], rx) + change
+        if any_lane(on_left * multiply_add(-cancellation, before, quieter) < 0.0):
+            quieter = _heard_without(ledger, left, rx, pair)
+        worth = _worth(ledger.goal, links, rx, where(on_left > 0.0, quieter, louder), rough)
+        worth_left = multiply_add(on_left, worth, worth_left)
+        worth_joined = multiply_add(on_joined, worth, worth_joined)
+    return total(worth_left), total(worth_joined)
 
 
 @inlined
-def _gain_of_leaving(ledger: Ledger, pair: int, band: int) -> float:
-    table, members, change = ledger.tables[_mode(ledger, band)], ledger.members[band], spread(0.0)
-    for slot in range(0, ledger.size[band], WIDTH):
-        before = load(ledger.packed[band, _HEARD], slot)
-        heard = before - gather(table[pair], members, slot)
-        if any_lane(heard < _CANCELLATION * before):
-            heard = spread(1.0)
-            for other in members[: ledger.size[band]]:
-                if other != pair:
-                    heard += gather(table[other], members, slot)
-        change += _change(ledger, band, slot, heard)
-    return float(total(change) - ledger.worth[band, pair])
+def _ends(ledger: Ledger, pair: int, band: int) -> tuple[int, int]:
+    """The band left and the band joined when the pair toggles this band."""
+    leaves = ledger.band_of[pair] == band
+    return band if leaves else NOWHERE, NOWHERE if leaves else band
+
+
+@inlined
+def _work_out(ledger: Ledger, pair: int, mode: int, left: int, joined: int, rough: bool) -> None:
+    after = _worth_of_members(ledger, pair, mode, left, joined, 1.0, rough)
+    ledger.known[left, pair] = after[0] - ledger.band_worth[left] - ledger.worth[left, pair]
+    ledger.known[joined, pair] = after[1] - ledger.band_worth[joined] + ledger.worth[joined, pair]
+
+
+@step
+def _exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
+    gain, rx = 0.0, pair // WIDTH * WIDTH
+    for end, sign in ((ledger.band_of[pair], -1.0), (band, 1.0)):
+        mode, (left, joined) = _mode(ledger, end), _ends(ledger, pair, end)
+        own = _worth(ledger.goal, ledger.links[mode], rx, load(ledger.heard[end], rx), False)
+        gain += sign * total(where(only(pair - rx), own, 0.0))
+        for strength, weight in ((1.0, 1.0), (0.0, -1.0)):  # after, less before
+            members = _worth_of_members(ledger, pair, mode, left, joined, strength, False)
+            gain += weight * (members[0] + members[1])
+    return gain
 
 
 @inlined
 def _refresh(ledger: Ledger, band: int, joined: int) -> None:
     """Bring a band up to date. Unless one link has just joined, its sums start afresh, so they never drift."""
-    table, members, size = ledger.tables[_mode(ledger, band)], ledger.members[band], ledger.size[band]
-    links = ledger.links[_mode(ledger, band)]
+    table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
+    band_worth = spread(0.0)
     for rx in range(0, len(table), WIDTH):
-        if joined != NOWHERE:
-            heard = load(ledger.heard[band], rx) + load_tail(table[joined], rx)
+        if joined == NOWHERE:
+            heard = _heard_without(ledger, band, rx, NOWHERE)
         else:
-            heard = spread(1.0)
-            for slot in range(size):
-                heard += load_tail(table[members[slot]], rx)
+            heard = load(ledger.heard[band], rx) + load_tail(table[joined], rx)
+        worth = _worth(ledger.goal, links, rx, heard, ledger.goal.rough)
+        band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
         store(ledger.heard[band], rx, heard)
-        store(ledger.worth[band], rx, _worth(ledger.goal, links, rx, heard))
+        store(ledger.worth[band], rx, worth)
         store(ledger.known[band], rx, math.nan)
-    packed = ledger.packed[band]
-    for slot in range(0, size, WIDTH):
-        store(packed[_SIGNAL], slot, gather(links[_SIGNAL], members, slot))
-        store(packed[_WIDTH_HZ], slot, gather(links[_WIDTH_HZ], members, slot))
-        store(packed[_HEARD], slot, gather(ledger.heard[band], members, slot))
-        store(packed[_WORTH], slot, gather(ledger.worth[band], members, slot))
-        if ledger.goal.penalty > 0:
-            store(packed[_FLOOR_BPS], slot, gather(links[_FLOOR_BPS], members, slot))
+    ledger.band_worth[band] = total(band_worth)

@@ -1,5 +1,7 @@
 """The `hcnsim` command: picks a subcommand and turns its outcome into an exit status."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -47,6 +49,9 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _prepare_process() -> None:
+    # Importing the libraries makes many objects and little garbage: looking for it would take a fifth of start-up.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # The matrices are tiny: further BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # With a read-only home, matplotlib would warn, and build its font list on every run.

@@ -16,8 +16,7 @@ from hcnsim.kernels.ledger import (
     Ledger,
     assign,
     copy_bands,
-    gain_of_move,
-    gains_more_than,
+    gain_if_above,
     move,
     open_ledger,
     total_worth,
@@ -72,7 +71,7 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
     stages = [(SOFT_PENALTY, 1.0), (HARD_PENALTY, HARD_PENALTY), (HARD_PENALTY, 1.0)]
     found = [start]
     for penalty, heat in stages if wishes.has_floors else [(0.0, 1.0)]:
-        goal = Goal(wishes.fair, penalty, float(wishes.min_pair_rate_bps or 0), float(user_floor_bps))
+        goal = Goal(False, wishes.fair, penalty, float(wishes.min_pair_rate_bps or 0), float(user_floor_bps))
         found.append(found[-1].copy())
         _anneal(tables, found[-1], states, goal, unit, heat, rounds, passes // rounds)
 
@@ -98,13 +97,15 @@ def _anneal(
     """Improve allocations, (drop, pair), in place. Each round reheats where the last one ended."""
     peak = np.empty(tables.n_pairs, np.int64)
     for drop in range(len(bands)):
-        scaled = Goal(goal.fair, goal.penalty * unit[drop], goal.pair_floor_bps, goal.user_floor_bps)
-        ledger = open_ledger(tables, drop, scaled, bands[drop])
+        ledger = open_ledger(tables, drop, _scaled(goal, unit[drop], False), bands[drop])
+        # The heat dwarfs the error of rough books, unless the rates are next to nothing.
+        rough = not goal.fair and goal.penalty == 0 and unit[drop] > 0.1 * tables.width_hz[drop].mean()
+        wanderer = open_ledger(tables, drop, _scaled(goal, unit[drop], rough), bands[drop])
         best = total_worth(ledger)
         # Hops between cellular bands that are too narrow to matter would use up the time to no end.
         roam = goal.fair or goal.user_floor_bps > 0 or tables.width_hz[drop, CELLULAR, 0] > 1e-3 * unit[drop]
         for _ in range(rounds):
-            _cool(ledger, states[drop], heat * unit[drop], passes, roam, peak)
+            _cool(wanderer, states[drop], heat * unit[drop], passes, roam, peak)
             assign(ledger, peak)
             descend(ledger)
             if total_worth(ledger) > best:
@@ -112,20 +113,24 @@ def _anneal(
                 copy_bands(ledger, bands[drop])
 
 
+@inlined
+def _scaled(goal: Goal, unit: float, rough: bool) -> Goal:
+    return Goal(rough, goal.fair, goal.penalty * unit, goal.pair_floor_bps, goal.user_floor_bps)
+
+
 @step
 def _cool(ledger: Ledger, state: Words, unit: float, passes: int, roam: bool, peak: Ints) -> None:
-    """One round. `peak` gets the best allocation on the way, the start aside: that one is known."""
-    worth, peak_worth = 0.0, -math.inf
+    """One round. `peak` gets the best allocation on the way, after the first quarter has left the start behind."""
+    peak_worth = -math.inf
     copy_bands(ledger, peak)
     for count in range(passes):
         temperature = unit * HOT * math.pow(COLD / HOT, count / passes)
         for pair in range(ledger.n_pairs):
             band = _choose_band(ledger, state, pair, temperature, roam)
             if band != ledger.band_of[pair]:
-                worth += gain_of_move(ledger, pair, band)
                 move(ledger, pair, band)
-                if worth > peak_worth and 4 * count >= passes:
-                    peak_worth = worth
+                if 4 * count >= passes and total_worth(ledger) > peak_worth:
+                    peak_worth = total_worth(ledger)
                     copy_bands(ledger, peak)
 
 
@@ -140,6 +145,7 @@ def _choose_band(ledger: Ledger, state: Words, pair: int, temperature: float, ro
             if old < ledger.n_cellular_bands and (best != old or not roam):
                 break
             band = below(state, ledger.n_cellular_bands)
-        if band != old and gains_more_than(ledger, pair, band, needed):
-            best, needed = band, gain_of_move(ledger, pair, band)
+        gain = gain_if_above(ledger, pair, band, needed) if band != old else -math.inf
+        if gain > needed:
+            best, needed = band, gain
     return int(best)

@@ -10,7 +10,6 @@ from hcnsim.kernels.ledger import (
     SUM_RATE,
     Ledger,
     assign,
-    band_worth,
     copy_bands,
     harm_in_turn,
     move,
@@ -54,13 +53,13 @@ def over_subsets(tables: Tables) -> Ints:
 @step
 def _tabulate(ledger: Ledger, band: int, rate_bps: Floats) -> None:
     """The band's rate with each set of pairs on it. In Gray-code order, one move leads to the next set."""
-    rate_bps[0] = band_worth(ledger, band)
+    rate_bps[0] = ledger.band_worth[band]
     for count in range(1, len(rate_bps)):
         pair = 0
         while not count >> pair & 1:
             pair += 1
         move(ledger, pair, NOWHERE if ledger.band_of[pair] == band else band)
-        rate_bps[count ^ count >> 1] = band_worth(ledger, band)
+        rate_bps[count ^ count >> 1] = ledger.band_worth[band]
 
 
 @step

@@ -9,9 +9,8 @@ from hcnsim.kernels.ledger import (
     SUM_RATE,
     Ledger,
     copy_bands,
-    gain_of_move,
+    gain_if_above,
     gain_of_toggle,
-    gains_more_than,
     move,
     open_ledger,
     rounding,
@@ -63,15 +62,19 @@ def switch_until_stable(tables: Tables, bands: Ints) -> Ints:
 
 @step
 def descend(ledger: Ledger) -> int:
-    """Each pair in turn takes its best move, until none has one that helps. Returns the number of trials."""
+    """Each pair in turn takes its best move, until none has one that helps. Returns the number of trials.
+
+    The ledger must be exact.
+    """
     tie = rounding(ledger)
     turns = settled = 0
     while settled < ledger.n_pairs:
         pair = turns % ledger.n_pairs
         best, needed = ledger.band_of[pair], tie
         for band in range(ledger.n_bands):
-            if band != ledger.band_of[pair] and gains_more_than(ledger, pair, band, needed):
-                best, needed = band, gain_of_move(ledger, pair, band)
+            gain = gain_if_above(ledger, pair, band, needed) if band != ledger.band_of[pair] else 0.0
+            if gain > needed:
+                best, needed = band, gain
         turns += 1
         settled += 1
         if best != ledger.band_of[pair]:

@@ -14,7 +14,6 @@ from hcnsim.kernels.ledger import (
     NOWHERE,
     SUM_RATE,
     Ledger,
-    band_worth,
     gain_of_toggle,
     harm_in_turn,
     move,
@@ -91,7 +90,7 @@ def prove_profit(
     """
     n_pairs = tables.n_pairs
     ledger = open_ledger(tables, 0, SUM_RATE, np.full(n_pairs, NOWHERE))
-    empty_bps, best_set, best = band_worth(ledger, band), np.zeros(n_pairs, np.bool_), max(known, 0.0)
+    empty_bps, best_set, best = ledger.band_worth[band], np.zeros(n_pairs, np.bool_), max(known, 0.0)
     # At each depth the set has that many pairs, and waiting[depth, turn:count] may still join it.
     waiting = np.empty((n_pairs + 1, n_pairs), np.int64)
     turn, count = np.zeros(n_pairs + 1, np.int64), np.zeros(n_pairs + 1, np.int64)
@@ -100,7 +99,7 @@ def prove_profit(
     ceiling, depth, steps = best, 0, 0
     while depth >= 0:
         rest = waiting[depth, turn[depth] : count[depth]]
-        profit = band_worth(ledger, band) - empty_bps - paid[depth]
+        profit = ledger.band_worth[band] - empty_bps - paid[depth]
         if profit > best:
             best = profit
             _copy_set(ledger, band, best_set)

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
@@ -48,6 +49,9 @@ def one_blas_thread() -> contextlib.AbstractContextManager[object]:
 
 
 def run_task(task: Task) -> Outcome:
+    # Once it has freed a block this large, glibc keeps smaller ones instead of returning them to the system,
+    # and a batch no longer pays for fresh pages.
+    np.empty(30 << 20, np.uint8)
     with one_blas_thread():
         return _Run(task).finish()
 
