@@ -41,9 +41,7 @@ def summarise(selection: Selection) -> Summary:
     varying = [key for key in [*SCENARIO, "seed"] if identity[key].n_unique() > 1]
     varying = list(dict.fromkeys([*selection.view.axes, *varying]))
     gains = _gains(paired, identity)
-    means = _means(single, identity).join(
-        _over_reference(gains, identity), on="series", how="left"
-    )
+    means = _means(single, identity).join(_over_reference(gains, identity), on="series", how="left")
 
     def tidy(frame: pl.DataFrame, *order: str) -> pl.DataFrame:
         front = ["sweep", *varying, "allocator", "label"]
@@ -82,7 +80,9 @@ def mean_rates(selection: Selection, group: Sequence[Series]) -> pl.DataFrame:
 
 def _metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, list[pl.Series]]:
     """One block's metrics, stored and derived. A bound that one allocator proves holds for them all."""
-    bounds = [frame[["drop", "upper_bound_bps"]] for frame in frames.values() if frame["upper_bound_bps"].count()]
+    bounds = [
+        frame[["drop", "upper_bound_bps"]] for frame in frames.values() if frame["upper_bound_bps"].count()
+    ]
     metrics = {}
     for series, frame in frames.items():
         parked = (100 * (1 - frame["n_mmwave_pairs"] / frame["n_pairs"])).drop_nans()
@@ -90,7 +90,9 @@ def _metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, list[pl.Seri
         if bounds:
             tightest = pl.concat(bounds).group_by("drop").min()
             both = frame[["drop", RATE]].join(tightest, on="drop", maintain_order="left")
-            metrics[series].append((100 * (1 - both[RATE] / both["upper_bound_bps"])).alias("bound_gap_percent"))
+            metrics[series].append(
+                (100 * (1 - both[RATE] / both["upper_bound_bps"])).alias("bound_gap_percent")
+            )
     return metrics
 
 

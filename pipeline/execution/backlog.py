@@ -15,16 +15,15 @@ SHORTEST_TASK_S = 0.25
 
 
 class Backlog:
-    def __init__(self, pieces: Iterable[Piece], task_s: float) -> None:
+    def __init__(self, pieces: Iterable[Piece]) -> None:
         self._waiting = deque(pieces)
         self._waiting_drops = sum(len(piece.drops) for piece in self._waiting)
-        self._task_s = task_s
         self._drop_s: dict[tuple[str, ...], float] = {}
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
-    def take(self, workers: int) -> tuple[Piece, float | None, float]:
+    def take(self, workers: int, task_s: float) -> tuple[Piece, float | None, float]:
         """The next task's piece, the time of one drop if it is known, and the time after which to hand back."""
         piece = self._waiting.popleft()
         job, start = piece.job, piece.drops.start
@@ -33,12 +32,12 @@ class Backlog:
             stop, limit_s = series.block("drops", start).stop, FIRST_TASK_S
         else:
             # Tasks shrink towards the end, so that all workers finish together.
-            aim_s = min(max(self._waiting_drops * drop_s / (3 * workers), SHORTEST_TASK_S), self._task_s)
+            aim_s = min(max(self._waiting_drops * drop_s / (3 * workers), SHORTEST_TASK_S), task_s)
             stop, limit_s = start + max(1, int(aim_s / drop_s)), 2 * aim_s + FIRST_TASK_S
             # Whole blocks where they are about as long: a worker can store those by itself.
             for table in job.tables:
                 block = series.block(table, stop)
-                if len(block) * drop_s <= self._task_s:
+                if len(block) * drop_s <= task_s:
                     stop = block.start if block.start > start else block.stop
                     limit_s = 2 * (stop - start) * drop_s + FIRST_TASK_S
                     break

@@ -6,7 +6,9 @@ from hcnsim.pipeline.execution.task import Outcome, Task, run_task
 
 
 class Executor(Protocol):
-    task_s: float  # how long a task should be
+    @property
+    def task_s(self) -> float:
+        """How long a task should be."""
 
     @property
     def workers(self) -> int:

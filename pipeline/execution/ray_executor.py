@@ -10,14 +10,12 @@ from hcnsim.pipeline.errors import RunError
 from hcnsim.pipeline.execution.task import Outcome, Task, run_task
 
 RETRIES = 6  # of a task whose worker or node died
+SHORTEST_S, LONGEST_S = 4.0, 15.0  # of a full-length task
 _COUNT_EVERY_S = 2.0
 _NO_CPUS_S, _SILENCE_S = 5.0, 60.0
 
 
 class RayExecutor:
-    # A task costs the driver a few milliseconds, so this length lets it feed thousands of workers.
-    task_s = 4.0
-
     def __init__(
         self, runtime_env: dict[str, Any], most_workers: int | None, warn: Callable[[str], None]
     ) -> None:
@@ -34,6 +32,11 @@ class RayExecutor:
         if time.monotonic() - self._counted_at >= _COUNT_EVERY_S:
             self._cpus, self._counted_at = int(ray.cluster_resources().get("CPU", 0)), time.monotonic()
         return max(1, min(self._cpus, self._most_workers or self._cpus))
+
+    @property
+    def task_s(self) -> float:
+        """A task costs the driver a few milliseconds, so a large cluster gets longer ones."""
+        return min(max(LONGEST_S * self.workers / 1000, SHORTEST_S), LONGEST_S)
 
     def has_room(self) -> bool:
         """One task waits for each that runs, unless the user has capped the share of a larger cluster."""

@@ -81,14 +81,16 @@ class Runner(contextlib.ExitStack):
 
     def _execute(self, request: Request, pieces: Sequence[Piece], folder: Folder, beacon: str | None) -> None:
         executor = self._executor(request.executor)
-        backlog, failures = Backlog(pieces, executor.task_s), []
+        backlog, failures = Backlog(pieces), []
         total = sum(piece.rows for piece in pieces) / len(request.allocators)
         with self._console.progress(folder.name, total) as advance, contextlib.ExitStack() as stack:
             stack.callback(executor.cancel)
             # After a failure nothing new is started, but what is running is waited for and kept.
             while executor.is_busy() or (backlog and not failures):
                 while backlog and not failures and executor.has_room():
-                    executor.submit(Task(*backlog.take(executor.workers), folder, request.origin, beacon))
+                    executor.submit(
+                        Task(*backlog.take(executor.workers, executor.task_s), folder, request.origin, beacon)
+                    )
                 finished = executor.collect()
                 add_rows(
                     folder, request.origin, [rows for _, outcome in finished for rows in outcome.unstored]

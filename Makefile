@@ -1,0 +1,53 @@
+# Every target sets up what it needs in $(VENV), from the versions in constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+ARGS ?=
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,rate_vs_fairness
+
+.PHONY: help install sweep-all studies test lint format bench clean
+
+help: ## List these targets. ARGS="..." passes arguments to each one's command
+	@grep -E '^[a-z-]+:.*## ' Makefile | sed -E 's/:.*## /|/' | awk -F'|' '{printf "  make %-10s %s\n", $$1, $$2}'
+
+install: $(VENV)/.core ## Set up the environment, with the command in .venv/bin/hcnsim
+
+sweep-all: $(VENV)/.core ## Reproduce the paper: every figure, claims.csv and report.html, in outputs/
+	$(BIN)/hcnsim paper $(ARGS)
+
+studies: $(VENV)/.core ## Compare the allocators: run time, gap to the bound, fairness
+	$(BIN)/hcnsim run --multirun sweep=$(STUDIES) $(ARGS)
+
+test: $(VENV)/.dev ## Run all tests
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# The tools cannot follow pyproject.toml's mapping of folders to packages; links show it to them.
+	@mkdir -p build/ns/hcnsim
+	@for name in kernels analysis pipeline conf; do ln -sfn ../../../$$name build/ns/hcnsim/$$name; done
+	$(BIN)/mypy -p hcnsim -p benchmarks -p examples
+	PYTHONPATH=build/ns $(BIN)/lint-imports
+
+format: $(VENV)/.dev ## Format the code
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/.bench ## Measure speed and memory, in about ten minutes
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean: ## Remove the environment and caches. Results stay
+	rm -rf $(VENV) build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
+
+$(VENV)/.core: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "hcnsim needs Python 3.11 to 3.13. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+	$(INSTALL) '.[$*]'
+	@touch $@

@@ -1,0 +1,41 @@
+"""python -m benchmarks [--baseline PATH] [SECTION ...]"""
+
+import argparse
+import inspect
+import os
+import platform
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the baseline too: spinning threads would count against it
+
+from benchmarks import allocators, commands, peers, scaling, stages
+from benchmarks.measure import Baseline, hcnsim
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        commands.throughput,
+        stages.profile,
+        commands.memory,
+        stages.large_network,
+        commands.startup,
+        scaling.workers,
+        scaling.driver,
+        allocators.search,
+        allocators.certified,
+        peers.peers,
+    )
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("--baseline", type=Path, default=Path(__file__).with_name("baseline.py"))
+parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+options = parser.parse_args()
+if unknown := set(options.sections) - set(SECTIONS):
+    parser.error(f"no section {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}")
+
+print(f"{platform.machine()}, {os.cpu_count()} CPUs, Python {platform.python_version()}")
+hcnsim("run", "executor=inline", "drops=10")  # warms the cache of compiled code
+for name in options.sections or SECTIONS:
+    print(f"\n{name}: {inspect.getdoc(SECTIONS[name])}", flush=True)
+    SECTIONS[name](Baseline(options.baseline))

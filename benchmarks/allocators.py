@@ -1,0 +1,78 @@
+"""What the stronger allocators gain, and what they cost in drops of the baseline."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import Baseline, scenario, show
+from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.door import Batched
+from hcnsim.kernels.batches import one_drop, plan_batches
+from hcnsim.kernels.metrics import drop_metrics
+from hcnsim.kernels.rates import score
+from hcnsim.kernels.scenario import Scenario
+
+
+def _measure(
+    baseline: Baseline, point: Scenario, drops: int, allocator: Batched, **params: Any
+) -> tuple[dict[str, Any], float]:
+    """The stored columns, and the cost of one drop."""
+    warm = one_drop(scenario("scenario.pairs_max=6"), 1, 0)
+    allocator.for_batch(warm.tables, warm.streams, **params)
+    parts, cpu_s, before_s = [], 0.0, baseline.drop_s(30)
+    for plan in plan_batches(point, 0, range(drops)):
+        batch, began = plan.build(), time.process_time()
+        answer = allocator.for_batch(batch.tables, batch.streams, **params)
+        cpu_s += time.process_time() - began
+        metrics = {
+            name: values[:, 0]
+            for name, values in drop_metrics(score(batch.tables, answer.bands[:, None])).items()
+        }
+        parts.append(metrics | ({} if answer.upper_bound_bps is None else {"bound": answer.upper_bound_bps}))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return columns, cpu_s / drops / ((before_s + baseline.drop_s(30)) / 2)
+
+
+def search(baseline: Baseline) -> None:
+    """At the default point, 2,000 drops."""
+    point, drops = scenario(), 2000
+    heuristic_bps = _measure(baseline, point, drops, allocators.hcn_heu)[0]["system_rate_bps"].mean()
+    for effort, gain, cost in ((0.05, 3.0, 0.01), (1.0, 5.0, 0.1), (10.0, None, None)):
+        columns, own_cost = _measure(baseline, point, drops, allocators.search, effort=effort)
+        show(
+            f"effort={effort:g}: gain over hcn_heu",
+            100 * (columns["system_rate_bps"].mean() / heuristic_bps - 1),
+            "%",
+            at_least=gain,
+        )
+        show(f"effort={effort:g}: cost", own_cost, "baseline drops", at_most=cost)
+    columns, own_cost = _measure(baseline, point, drops, allocators.search, objective="proportional_fair")
+    show(
+        "proportional_fair: drops with a pair under 1 Mbit/s",
+        100 * (columns["min_pair_rate_bps"] < 1e6).mean(),
+        "%",
+        at_most=1,
+    )
+    show("proportional_fair: cost", own_cost, "baseline drops")
+
+
+def certified(baseline: Baseline) -> None:
+    """Five cells and 3 + 3 bands, with the default budget."""
+    for pairs, drops, gap, cost in (
+        (6, 40, 1.0, 60.0),
+        (7, 20, None, None),
+        (8, 20, None, None),
+        (9, 10, None, None),
+        (10, 5, None, None),
+    ):
+        point = scenario(f"scenario.pairs_min={pairs}", f"scenario.pairs_max={pairs}")
+        columns, own_cost = _measure(baseline, point, drops, allocators.certified)
+        gaps = 100 * (1 - columns["system_rate_bps"] / columns["bound"])
+        show(
+            f"{5 * pairs} pairs, {drops} drops: mean gap (worst {gaps.max():.2g}%)",
+            gaps.mean(),
+            "%",
+            at_most=gap,
+        )
+        show(f"{5 * pairs} pairs: cost", own_cost, "baseline drops", at_most=cost)

@@ -1,0 +1,74 @@
+"""Where a drop's time goes."""
+
+import contextlib
+import functools
+import tempfile
+import time
+from collections import defaultdict
+from typing import Any
+from unittest import mock
+
+from benchmarks.measure import Baseline, best_s, request, scenario, show
+from hcnsim.analysis.summary import summarise
+from hcnsim.kernels import batches, channel, streams
+from hcnsim.kernels.allocators import heuristic
+from hcnsim.pipeline.execution import rows, simulate, task
+from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.execution.runner import Runner
+
+_STAGES = (
+    ("random streams", streams.Streams, "states"),
+    ("topology", batches, "draw_cells"),
+    ("topology", batches, "draw_devices"),
+    ("gain tables", batches, "gain_tables"),
+    ("heuristic", heuristic, "improve"),
+    ("rate kernel", simulate, "score"),
+    ("metrics", rows, "drop_metrics"),
+    ("Arrow", rows, "_to_arrow"),
+    ("Parquet", task, "add_rows"),
+)
+
+
+def profile(baseline: Baseline) -> None:
+    """CPU time of one drop by stage, in a real inline run."""
+    drops, spent = 100_000, defaultdict[str, float](float)
+    inner = [0.0]  # time that the stages under way have passed on to others
+
+    def timed(stage: str, function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            inner.append(0.0)
+            began = time.process_time()
+            result = function(*arguments)
+            took = time.process_time() - began
+            spent[stage] += took - inner.pop()
+            inner[-1] += took
+            return result
+
+        return call
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Runner(Console(quiet=True)) as runner,
+        contextlib.ExitStack() as stack,
+    ):
+        runner.run(request("executor=inline", f"output={folder}", "drops=10", "seed=1"))
+        for stage, owner, name in _STAGES:
+            stack.enter_context(mock.patch.object(owner, name, timed(stage, getattr(owner, name))))
+        run = timed("the rest: random allocators, planning, glue", runner.run)
+        timed("summary", summarise)(run(request("executor=inline", f"output={folder}", f"drops={drops}")))
+    for stage, seconds in sorted(spent.items(), key=lambda item: -item[1]):
+        show(stage, 1e6 * seconds / drops, f"µs  {100 * seconds / sum(spent.values()):3.0f}%")
+
+
+def large_network(baseline: Baseline) -> None:
+    """Gain tables at ten times the usual network, against the square of the link count."""
+    per_path_s = []
+    for cells, drops in ((5, 4000), (50, 60)):
+        point, seconds, paths = scenario(f"scenario.cells={cells}"), 0.0, 0
+        for plan in batches.plan_batches(point, 0, range(drops)):
+            batch = plan.build()
+            seconds += best_s(functools.partial(channel.gain_tables, point, batch.topology, batch.streams), 1)
+            paths += batch.tables.cellular.size
+        show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")
+        per_path_s.append(seconds / paths)
+    show("time per link squared, 50 cells over 5", per_path_s[1] / per_path_s[0], "×", at_most=1)

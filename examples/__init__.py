@@ -1,0 +1,1 @@
+"""Short examples. Run them from this folder; the tests do."""

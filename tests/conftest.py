@@ -1,0 +1,42 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hcnsim.pipeline import cli
+from support import Result
+
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def hcnsim(capsys):
+    """The command, in this process."""
+
+    def command(*arguments, status=0):
+        capsys.readouterr()
+        result = Result(cli.main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert result.status == status, result.err
+        return result
+
+    return command
+
+
+@pytest.fixture(autouse=True, scope="session")
+def folder_for_logs(tmp_path_factory):
+    os.environ["PYTEST_LOGS"] = str(tmp_path_factory.mktemp("logs"))

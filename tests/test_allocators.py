@@ -1,0 +1,235 @@
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators import exact
+from hcnsim.kernels.batches import one_drop
+from hcnsim.kernels.network import Network
+from hcnsim.kernels.scenario import Layout
+from strategies import drops, scenarios
+from support import WIDE, network, scenario
+from twin import Paper, every_allocation
+
+tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
+GRID = Layout(((0, 0),), pairs=tuple((0, (x, y), (x + 1, y)) for x in (0, 4, 8) for y in (-3, 0, 3)))
+
+
+def answer(allocator, point, drop, **params):
+    batch = one_drop(point, 0, drop)
+    return Network(batch), allocator.for_batch(batch.tables, batch.streams, **params)
+
+
+def assert_same_as_pseudocode(point, drop, patience):
+    batch = one_drop(point, 0, drop)
+    net, found = answer(allocators.hcn_heu, point, drop, patience=patience)
+    paper = Paper(point, net)
+    paper.cellular_mw, paper.mmwave_mw = functools.cache(paper.cellular_mw), functools.cache(paper.mmwave_mw)
+    rngs = [batch.streams.generators(f"hcn_heu.{phase}")[0] for phase in ("mmwave", "cellular")]
+    bands, trials, switches = paper.algorithm_1(allocators.mmw(net), *rngs, patience)
+    # One different move would shift the random choices of all later trials, and their number.
+    assert (found.bands[0].tolist(), found.iterations[0]) == (bands, trials)
+    return switches
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        WIDE,
+        {"mmwave_bands": 1},
+        {"mmwave_bands": 7, "cells": 1},
+        {"blockage_per_m": 0.16, "cells": 3},
+        {"cells": 3, "reuse_factor": 2, "cell_radius_m": 1.0, "beamwidth_deg": 8.0, "mmwave_power_dbm": 60.0},
+        {"cells": 2, "mmwave_power_dbm": -70.0},
+        {"cells": 1, "layout": GRID},
+    ],
+    ids=["default", "wide", "one band", "empty bands", "blocked", "loud", "faint", "exact ties"],
+)
+def test_heuristic_makes_the_same_moves_as_the_pseudocode(changes):
+    switches = [
+        assert_same_as_pseudocode(scenario(**changes), drop, (10, 3, 1)[drop % 3]) for drop in range(6)
+    ]
+    assert sum(map(len, switches)) >= 6
+
+
+@given(scenarios(), drops, st.integers(1, 10))
+def test_heuristic_does_so_in_any_scenario(point, drop, patience):
+    assert_same_as_pseudocode(point, drop, patience)
+
+
+def test_random_allocators_draw_as_stated():
+    nets = [network(drop, cellular_bands=2, mmwave_bands=4) for drop in range(100)]
+    for allocator, params, weights in (
+        (allocators.mmw, {}, [0, 0, 1, 1, 1, 1]),
+        (allocators.hcn, {}, [1, 1, 1, 1, 1, 1]),
+        (allocators.hcn, {"draw": "mode_first"}, [2, 2, 1, 1, 1, 1]),
+    ):
+        counts = np.bincount(np.concatenate([allocator(net, **params) for net in nets]), minlength=6)
+        share = np.divide(weights, sum(weights))
+        assert counts[share == 0].sum() == 0
+        assert stats.chisquare(counts[share > 0], counts.sum() * share[share > 0]).pvalue > 0.001
+    assert set(allocators.mmw_1(nets[0])) == {2}
+
+
+def test_a_built_in_allocator_takes_its_choices_from_a_given_generator():
+    net, rng = network(), np.random.default_rng(0)
+    first, second = allocators.mmw(net, rng), allocators.mmw(net, rng)
+    assert first.tolist() == allocators.mmw(net, np.random.default_rng(0)).tolist() != second.tolist()
+
+
+@given(tiny_scenarios, drops)
+def test_optimal_equals_plain_enumeration(point, drop):
+    net = Network(one_drop(point, 0, drop))
+    best_bps = net.system_rate_bps(every_allocation(net)).max()
+    assert net.system_rate_bps(allocators.optimal(net)) == pytest.approx(best_bps, rel=1e-12)
+
+
+@pytest.mark.parametrize("changes", [{}, WIDE, {"cellular_bandwidth_hz": 3e9, "blockage_per_m": 0.1}])
+def test_both_exact_methods_equal_enumeration_on_two_bands(changes):
+    for drop in range(8):
+        batch = one_drop(
+            scenario(cells=3, pairs_min=4, pairs_max=4, cellular_bands=1, mmwave_bands=1, **changes), 0, drop
+        )
+        net = Network(batch)
+        best_bps = net.system_rate_bps(every_allocation(net)).max()
+        for method in (exact.over_two_bands, exact.over_subsets):
+            assert net.system_rate_bps(method(batch.tables)[0]) == pytest.approx(best_bps, rel=1e-13)
+
+
+@pytest.mark.parametrize("changes", [{}, WIDE])
+def test_greedy_gives_each_pair_in_turn_the_band_that_adds_most(changes):
+    point = scenario(cells=2, **changes)
+    for drop in range(5):
+        net = network(drop, cells=2, **changes)
+        paper, bands, sets = Paper(point, net), allocators.greedy(net), [[] for _ in range(6)]
+        for pair in sorted(paper.pairs, key=lambda k: -max(paper.rate(k, [k], band) for band in (0, 3))):
+            added = [
+                sum(paper.set_rate([*own, pair], b)) - sum(paper.set_rate(own, b))
+                for b, own in enumerate(sets)
+            ]
+            assert added[bands[pair]] == pytest.approx(max(added), rel=1e-6)
+            sets[bands[pair]].append(pair)
+
+
+def neighbours(net, bands):
+    moved = np.tile(bands, (net.n_pairs, net.n_bands, 1))
+    for pair in range(net.n_pairs):
+        moved[pair, :, pair] = range(net.n_bands)
+    return moved
+
+
+@given(scenarios(cells=5, pairs_max=10), drops, st.sampled_from([allocators.coalition, allocators.search]))
+def test_no_single_move_helps_at_the_end(point, drop, allocator):
+    net = Network(one_drop(point, 0, drop))
+    bands = allocator(net)
+    assert (net.system_rate_bps(neighbours(net, bands)) <= net.system_rate_bps(bands) * (1 + 1e-10)).all()
+
+
+@given(scenarios(cells=5, pairs_max=10), drops, st.sampled_from([0.05, 1.0]))
+def test_search_is_never_below_the_heuristic_nor_that_below_mmw(point, drop, effort):
+    net = Network(one_drop(point, 0, drop))
+    answers = allocators.search(net, effort=effort), allocators.hcn_heu(net), allocators.mmw(net)
+    searched, heuristic, random = net.system_rate_bps(answers)
+    assert searched >= heuristic >= random
+
+
+@pytest.mark.parametrize(
+    ("changes", "effort", "gain"),
+    [({}, 1.0, 0.05), ({}, 0.05, 0.03), (WIDE, 1.0, 0.04)],
+    ids=["default", "quick", "wide"],
+)
+def test_search_beats_the_heuristic(changes, effort, gain):
+    nets = [network(drop, **changes) for drop in range(400)]
+    searched = sum(net.system_rate_bps(allocators.search(net, effort=effort)) for net in nets)
+    assert searched > (1 + gain) * sum(net.system_rate_bps(allocators.hcn_heu(net)) for net in nets)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"objective": "proportional_fair"},
+        {"min_pair_rate_bps": 7e9},
+        {"min_cellular_sinr_db": 3.0},
+        {"objective": "proportional_fair", "min_pair_rate_bps": 4e9, "min_cellular_sinr_db": -3.0},
+    ],
+)
+def test_search_finds_the_fewest_violations_and_then_the_best_objective(params):
+    point = scenario(cells=2, pairs_min=3, pairs_max=3, cellular_bands=2, mmwave_bands=2, **WIDE)
+    for drop in range(10):
+        net, found = answer(allocators.search, point, drop, **params)
+        options = [found.bands[0], *every_allocation(net)]
+        rate_bps, sinr = net.link_rates_bps(options), net.link_sinr(options)
+        violations = (rate_bps[:, :6] < params.get("min_pair_rate_bps", 0)).sum(axis=1)
+        violations += (10 * np.log10(sinr[:, 6:]) < params.get("min_cellular_sinr_db", -np.inf)).sum(axis=1)
+        value = (np.log(rate_bps) if "objective" in params else rate_bps).sum(axis=1)
+        assert violations[0] == violations.min()
+        assert value[0] == pytest.approx(value[violations == violations.min()].max(), rel=1e-9)
+        assert found.floor_violations == (
+            None if len(params) == 1 and "objective" in params else violations[0]
+        )
+
+
+def test_proportional_fairness_parks_hardly_anyone():
+    nets = [network(drop) for drop in range(200)]
+    slowest = [
+        net.link_rates_bps(allocators.search(net, objective="proportional_fair"))[: net.n_pairs].min()
+        for net in nets
+    ]
+    assert np.mean(np.less(slowest, 1e6)) <= 0.01
+
+
+@given(
+    scenarios(cells=3, pairs_max=4),
+    drops,
+    st.sampled_from([0, 50, 3000, 10**5, 10**8]),
+    st.sampled_from([0.0, 0.002, 0.2]),
+)
+def test_the_bound_holds_at_any_budget(point, drop, budget, tolerance):
+    net, found = answer(allocators.certified, point, drop, budget=budget, tolerance=tolerance)
+    assert found.upper_bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
+
+
+@given(scenarios(cells=3, pairs_max=4), drops, st.sampled_from([300, 10**4, 10**8]))
+def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
+    from hcnsim.kernels.allocators.certificate import upper_bounds_bps
+
+    batch = one_drop(point, 0, drop)
+    net = Network(batch)
+    bound_bps = upper_bounds_bps(
+        batch.tables, allocators.hcn(net)[None], batch.streams.states("any"), budget, 0.0
+    )
+    assert bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
+
+
+@given(scenarios(cells=2, pairs_max=5), drops, st.sampled_from([0, 10, 60, 10**9]), st.booleans())
+def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
+    from hcnsim.kernels.allocators.pricing import prove_profit
+
+    batch = one_drop(point, 0, drop)
+    net, band = Network(batch), point.cellular_bands * mmwave
+    paper = Paper(point, net)
+    alone = np.array([paper.rate(pair, [pair], band) for pair in paper.pairs])
+    prices = alone * np.random.default_rng(drop).uniform(-0.05, 0.5, net.n_pairs)
+    sets = [[pair for pair in paper.pairs if bits >> pair & 1] for bits in range(2**net.n_pairs)]
+    empty_bps = sum(paper.set_rate([], band))
+    best = max(sum(paper.set_rate(pairs, band)) - empty_bps - prices[pairs].sum() for pairs in sets)
+    ceiling, margin = (
+        prove_profit(batch.tables, band, prices, 0.0, 0.0, budget)[0],
+        1e-10 * (alone.sum() + empty_bps),
+    )
+    assert ceiling >= best - margin
+    assert budget < 10**9 or ceiling <= best + margin
+
+
+@pytest.mark.parametrize("changes", [{}, WIDE])
+def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
+    found = [
+        answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)
+    ]
+    gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]
+    assert min(gaps) >= 0 and np.mean(gaps) <= 0.01
