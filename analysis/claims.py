@@ -124,7 +124,9 @@ def _choose(claim: Claim, selection: Selection) -> Selection | None:
     complete = []
     for curves in variants.values():
         whole = [
-            (name, list(curve.values())) for (name, _), curve in curves.items() if len(curve) == len(claim.at)
+            (name, [curve[value] for value in claim.at])
+            for (name, _), curve in curves.items()
+            if len(curve) == len(claim.at)
         ]
         best = [
             min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names

@@ -13,7 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hcnsim.pipeline.commands.arguments import Parser
-from hcnsim.pipeline.config.compose import HYDRA_VERSION, explained, frozen
+from hcnsim.pipeline.config.compose import HYDRA_VERSION, explained, frozen, typed_overrides
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.config.user_configs import clean_copy
@@ -69,11 +69,10 @@ def _collect_jobs(options: argparse.Namespace) -> tuple[dict[str, Request | Inpu
             nonlocal is_multirun
             own = HydraConfig.get()
             is_multirun = own.mode == RunMode.MULTIRUN
-            name = f"job {len(jobs) + 1} ({' '.join(own.overrides.task)})"
+            name = f"job {len(jobs) + 1} ({' '.join(typed_overrides(own))})"
             try:
                 with explained(copy, options.config_dir):
                     composed = frozen(config, own, options.config_dir, name_flag)
-                name = f"job {len(jobs) + 1} ({' '.join(composed.overrides)})"
                 jobs[name] = build_request(composed)
             except InputError as error:
                 jobs[name] = error

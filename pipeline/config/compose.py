@@ -19,7 +19,8 @@ from hcnsim.pipeline.config.overrides import key_of, quoted, unquoted
 from hcnsim.pipeline.config.points import MODELS, RULES
 from hcnsim.pipeline.config.request import Composed
 from hcnsim.pipeline.config.settings import ExecutorSettings, RunSettings, SweepSettings
-from hcnsim.pipeline.config.user_configs import GROUPS, clean_copy, packaged
+from hcnsim.pipeline.config.user_configs import clean_copy, packaged
+from hcnsim.pipeline.config.values import GROUPS
 from hcnsim.pipeline.errors import InputError, suggest
 
 HYDRA_VERSION = "1.3"
@@ -41,15 +42,25 @@ def compose(overrides: Sequence[str], config_dir: str | None = None) -> Composed
         GlobalHydra.instance().hydra = callers
 
 
+def typed_overrides(hydra_config: Any) -> list[str]:
+    """A job's overrides as they would be typed, with no interpolation resolved."""
+    return [unquoted(str(text)) for text in OmegaConf.to_container(hydra_config.overrides.task) or []]
+
+
 def frozen(
     config: DictConfig, hydra_config: Any, config_dir: str | None, flags: Sequence[str] = ()
 ) -> Composed:
     own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-    overrides = [unquoted(text) for text in OmegaConf.to_container(hydra_config.overrides.task) or []]  # type: ignore[arg-type]
     sweep_file = hydra_config.runtime.choices.get("sweep")
     flags = [*(["--config-dir", config_dir] if config_dir else []), *flags]
-    return Composed(values, overrides, sweep_file and str(sweep_file).rpartition("/")[2], config_dir, flags)
+    return Composed(
+        values,
+        typed_overrides(hydra_config),
+        sweep_file and str(sweep_file).rpartition("/")[2],
+        config_dir,
+        flags,
+    )
 
 
 @contextlib.contextmanager

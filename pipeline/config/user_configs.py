@@ -11,9 +11,9 @@ from pathlib import Path
 import yaml
 
 from hcnsim.pipeline.config.text import read_text
+from hcnsim.pipeline.config.values import GROUPS
 from hcnsim.pipeline.errors import InputError
 
-GROUPS = ("scenario", "allocator", "sweep", "executor")
 _DEPTH = 3
 # YAML 1.1 reads 010 as eight and 1:30 as ninety.
 _SURPRISING_NUMBER = re.compile(r"[-+]?(0[0-7_]+|\d[\d_]*(:[0-5]?\d)+(\.\d*)?)")

@@ -10,6 +10,8 @@ import numpy as np
 from hcnsim.kernels.rules import Rule
 from hcnsim.pipeline.errors import InputError, suggest
 
+GROUPS = ("scenario", "allocator", "sweep", "executor")
+
 
 def shown(value: Any) -> str:
     """A value as it would be typed."""
@@ -70,6 +72,8 @@ def section(key: str, value: Any, known: Iterable[str] | None = None) -> dict[st
     for name in value:
         if name not in allowed or not isinstance(name, str):
             remedy = suggest(name, map(str, allowed), prefix)
+            if key in GROUPS and name in (*GROUPS, "drops", "seed"):
+                remedy = f"A {key} file that sets other keys must begin with the line `# @package _global_`."
             raise InputError(f"{prefix}{name}={shown(value[name])} sets an unknown key. {remedy}")
     return dict(value)
 

@@ -1,0 +1,178 @@
+"""Real Ray nodes and a real S3 server, all on loopback. The tests share one cluster, and run in order."""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import venv
+from pathlib import Path
+
+import boto3
+import polars as pl
+import pytest
+from moto.server import ThreadedMotoServer
+
+from hcnsim.pipeline import api
+from support import SMALL, Process, command, comparable, run, stored, wait_for
+
+TRACKED = """
+import os, pathlib, time, ray
+import helper
+
+def choose(network, rng):
+    if "TRAIL" in os.environ:
+        pathlib.Path(os.environ["TRAIL"], ray.get_runtime_context().get_node_id()).touch()
+        time.sleep(0.02)
+    return helper.bands(network, rng)
+"""
+
+
+class Host:
+    def __init__(self, process, env, trail):
+        self._process, self.env, self.trail = process, env, trail
+        self.address = self._answer()
+
+    def _answer(self):
+        return next(line for line in self._process.stdout if line.startswith("ready")).split()[1]
+
+    def order(self, order):
+        print(order, file=self._process.stdin, flush=True)
+        self._answer()
+
+    def run(self, *overrides, **env):
+        return Process("run", f"executor.address={self.address}", *overrides, env=self.env | env)
+
+
+@pytest.fixture(scope="module")
+def s3():
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*server.get_host_and_port()))
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            patch.setenv(name, "test")
+        patch.setenv("AWS_REGION", "us-east-1")
+        client = boto3.client("s3", region_name="us-east-1")
+        client.create_bucket(Bucket="bucket")
+        yield client
+    server.stop()
+
+
+@pytest.fixture(scope="module")
+def cluster(s3, tmp_path_factory):
+    bare, trail = tmp_path_factory.mktemp("bare"), tmp_path_factory.mktemp("trail")
+    venv.create(bare, symlinks=True)
+    # A plain path gives the dependencies, but does not run the hook of an editable installation.
+    (next(bare.glob("lib/*/site-packages")) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python = str(bare / "bin/python")
+    assert subprocess.run(
+        [python, "-c", "import ray, hcnsim.kernels"], cwd=bare, capture_output=True
+    ).stderr.endswith(b"'hcnsim'\n")
+    with tempfile.TemporaryDirectory(dir="/tmp") as short:
+        env = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": short}
+        with subprocess.Popen(
+            [python, str(Path(__file__).with_name("cluster_host.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            cwd=bare,
+            env=os.environ | env | {"TRAIL": str(trail), "RAY_health_check_period_ms": "500"},
+        ) as process:
+            yield Host(process, env, trail)
+
+
+def test_a_sweep_waits_for_cpus_spreads_over_joining_nodes_and_survives_losing_one(cluster):
+    # Out of the current folder, which Ray would put on the workers' path by itself.
+    Path("code").mkdir()
+    Path("code/tracked.py").write_text(TRACKED)
+    Path("code/helper.py").write_text("def bands(network, rng): return rng.integers(6, size=network.n_pairs)")
+    Path("site.csv").write_text("kind,cell,x_m,y_m\nstation,a,0,0\nstation,b,30,5\n")
+    settings = [
+        "drops=1200",
+        "scenario.layout=site.csv",
+        "allocator=hcn_heu",
+        "+allocator.mine._target_=tracked.choose",
+    ]
+    with cluster.run(*settings, "--config-dir", "code", "executor.workers_write=false") as process:
+        wait_for(lambda: "no CPUs available" in process.err)
+        for nodes in (1, 2):
+            cluster.order("add")
+            wait_for(lambda nodes=nodes: len(os.listdir(cluster.trail)) == nodes)
+        cluster.order("kill")
+        assert process.popen.poll() is None
+        process.finish()
+    run(*settings, "output=calm", config_dir="code")
+    assert stored().equals(stored("calm"))
+
+
+def test_a_worker_that_dies_is_retried_and_auto_finds_the_cluster(cluster):
+    Path("fragile.py").write_text(
+        "import os, pathlib\n"
+        "def choose(network, rng, flag):\n"
+        "    if network.drop == 5 and not os.path.exists(flag):\n"
+        "        pathlib.Path(flag).touch()\n"
+        "        os._exit(1)\n"
+        "    return [3] * network.n_pairs\n"
+    )
+    mine = "+allocator.mine._target_=fragile.choose", f"+allocator.mine.flag='{Path('died').absolute()}'"
+    inside_a_job = cluster.env | {"RAY_ADDRESS": cluster.address}
+    command("run", "executor.address=auto", "allocator=[]", *mine, "drops=9", env=inside_a_job)
+    assert Path("died").exists() and stored()["drop"].to_list() == list(range(9))
+
+
+def test_running_resuming_and_reporting_in_s3(cluster, s3, hcnsim):
+    settings = [*SMALL, "allocator=[hcn_heu,mmw]", "output=s3://bucket/a study"]
+    run(*settings, "drops=77")
+    with cluster.run(*settings, "drops=20000") as process:
+        assert "computed 19,923 drops" in process.finish().err
+    keys = [item["Key"] for item in s3.list_objects_v2(Bucket="bucket")["Contents"]]
+    shards = [key for key in keys if key.endswith(".parquet")]
+    s3.put_object(Bucket="bucket", Key=shards[-1], Body=b"PAR1 cut short")
+    said = hcnsim("run", "executor=inline", *settings, "drops=20000").err
+    assert shards[-1] in said and not any("draft" in key for key in keys)
+
+    in_bucket = pl.concat(
+        pl.read_parquet(s3.get_object(Bucket="bucket", Key=key)["Body"].read()) for key in shards
+    )
+    assert comparable(in_bucket).equals(comparable(run(*settings[:-1], "drops=20000")))
+    assert comparable(api.load("s3://bucket/a study")).equals(stored())
+    hcnsim("report", "s3://bucket/a study")
+    assert b"20,000" in s3.get_object(Bucket="bucket", Key="a study/report.html")["Body"].read()
+    assert "Check the bucket" in hcnsim("run", "output=s3://absent/study", status=1).err
+
+
+@pytest.mark.parametrize("token", [None, "wrong"])
+def test_a_missing_or_wrong_token(cluster, token):
+    with cluster.run("drops=1", RAY_AUTH_TOKEN=token, HOME=str(Path.cwd())) as process:
+        said = process.finish(1, seconds=60).err
+    assert "token is missing or wrong" in said and "Traceback" not in said
+
+
+def test_a_version_mismatch(cluster):
+    cluster.order("pose as another version")
+    with cluster.run("drops=1") as process:
+        said = process.finish(1, seconds=60).err
+    assert "2.9.0" in said and "Install the cluster's versions" in said and "Traceback" not in said
+
+
+def test_a_closed_port(hcnsim):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = "{}:{}".format(*closed.getsockname())
+        assert f"{address}: it is unreachable" in hcnsim("run", f"executor.address={address}", status=1).err
+
+
+def test_a_port_that_is_open_but_silent():
+    script = (
+        "import sys; from hcnsim.pipeline import cli; from hcnsim.pipeline.execution import ray_session;"
+        "ray_session.JOIN_S = 2; sys.exit(cli.main())"
+    )
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = "executor.address={}:{}".format(*silent.getsockname())
+        said = command(
+            "run", address, program=(sys.executable, "-c", script), env={"RAY_AUTH_TOKEN": "any"}, status=1
+        ).err
+    assert "no answer in 2 s" in said

@@ -1,0 +1,167 @@
+import dataclasses
+import inspect
+from pathlib import Path
+
+import pytest
+import yaml
+
+from hcnsim.analysis.columns import SCENARIO
+from hcnsim.kernels.allocators import BUILT_IN
+from hcnsim.kernels.rules import rules_of
+from hcnsim.kernels.scenario import Scenario
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.request import build_request
+from hcnsim.pipeline.config.user_configs import packaged
+from support import ROOT, SMALL, request_for, run
+
+STUDY = """\
+# @package _global_
+# Größe: a comment that is not ASCII
+defaults:
+  - override /allocator: [mmw]
+sweep:
+  over:
+    cells: [2, 3]
+scenario:
+  beamwidth_deg: 12.5
+"""
+
+
+def identity(*overrides):
+    request = request_for(*overrides)
+    return [point.id for point in request.points], [allocator.id for allocator in request.allocators]
+
+
+def write(name, content):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+@pytest.mark.parametrize(
+    "override",
+    [f"{group}={name}" for group in ("sweep", "scenario") for name in packaged(group)]
+    + [f"allocator={name}" for name in BUILT_IN],
+)
+def test_every_shipped_file_runs(override):
+    sized = ["scenario.cells=2", "scenario.pairs_max=3"] if override.startswith("allocator") else []
+    cheap = (
+        ["allocator.certified.budget=1e5"]
+        if "certified" in (one.name for one in request_for(override, *sized).allocators)
+        else []
+    )
+    request, rows = request_for(override, *sized), run(override, *sized, *cheap, "drops=2")
+    assert len(rows) == 2 * len(request.points) * len(request.allocators)
+    assert (rows["system_rate_bps"] > 0).all()
+
+
+def test_allocator_files_show_the_functions_defaults():
+    assert packaged("allocator") == sorted(BUILT_IN)
+    for name, allocator in BUILT_IN.items():
+        shown = yaml.safe_load((ROOT / f"conf/allocator/{name}.yaml").read_text())[name]
+        parameters = inspect.signature(allocator.for_batch).parameters
+        assert shown.pop("_target_") == f"hcnsim.kernels.allocators.{name}"
+        assert shown == {key: parameters[key].default for key in rules_of(allocator.for_batch)}
+
+
+def test_every_scenario_key_has_a_rule_and_a_column():
+    keys = [field.name for field in dataclasses.fields(Scenario)]
+    assert list(rules_of(Scenario)) == keys
+    assert list(SCENARIO) == [*keys, "model_version"]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("scenario.cell_radius_m=20", "scenario.cell_radius_m=20.0"),
+        ("scenario.cells=5.0", "+sweep.over.cells=[5,5.0]"),
+        ("scenario.blockage_per_m=0.30000000000000004", "scenario.blockage_per_m=0.3"),
+        ("scenario.misalignment_deg=-0.0", "scenario.misalignment_deg=0"),
+        ("allocator.hcn_heu.patience=1e1", "drops=1e5"),
+        ("executor.workers=1", "output=elsewhere"),
+    ],
+)
+def test_these_are_the_same_results(one, other):
+    assert identity(one) == identity(other)
+
+
+def test_every_setting_is_part_of_the_identity():
+    other = {"placement": "anywhere", "fading": "per_link", "path_loss": "indoor_office"}
+    values = request_for("scenario.blockage_per_m=0").points[0].values
+    changes = other | {key: value + 1 for key, value in values.items() if isinstance(value, int | float)}
+    found = {
+        identity("scenario.blockage_per_m=0", f"scenario.{key}={value}")[0][0]
+        for key, value in changes.items()
+    }
+    assert len(found | {identity("scenario.blockage_per_m=0")[0][0]}) == len(changes) + 1
+    assert identity("allocator.hcn_heu.patience=3")[1][0] != identity()[1][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("study.yaml", STUDY.encode("utf-8-sig")),
+        ("study.yaml", STUDY.encode("utf-16")),
+        ("study.yaml", STUDY.encode("utf-16-be")),
+        ("study.yaml", STUDY.encode("cp1252")),
+        ("study.yaml", STUDY.replace("\n", "\r\n").encode("utf-8-sig")),
+        ("study.yaml", f"---\n{STUDY}".replace("\n", " \t\n").encode()),
+        ("study.yml", STUDY.encode()),
+    ],
+    ids=["bom", "utf-16", "utf-16 unmarked", "code page", "crlf", "late header", "yml"],
+)
+def test_yaml_as_editors_save_it(name, content):
+    write(f"mine/sweep/{name}", content)
+    request = build_request(compose(["sweep=study"], "mine"))
+    assert request.origin.view.name == "study"
+    assert [one.name for one in request.allocators] == ["mmw"]
+    assert [(point.values["cells"], point.values["beamwidth_deg"]) for point in request.points] == [
+        (2, 12.5),
+        (3, 12.5),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("sweep/cells.yaml", "over: {}", "mine/sweep/cells.yaml would be hidden"),
+        ("sweep/study.yaml", "over:\n\tcells: [1]", "mine/sweep/study.yaml, line 2"),
+        ("sweep/study.yaml", "over: {cells: [1]}\nover: {}", "mine/sweep/study.yaml"),
+        ("sweep/study.yaml", "over:\n  cells: [010]", "line 2: 010 would be read as 8"),
+        ("sweep/study.yaml", "title: Größe".encode("cp1252"), "Save the file as UTF-8"),
+        ("sweep/study.yaml", "- 1\n- 2", "mine/sweep/study.yaml must hold"),
+        ("sweep/study.yaml", "sweep:\n  over: {cells: [1]}", "@package _global_"),
+        ("sweep/study.yaml", "over: {cels: [1]}", "Did you mean sweep.over.cells?"),
+    ],
+)
+def test_bad_yaml_is_named(hcnsim, name, content, words):
+    write(f"mine/{name}", content)
+    assert words in hcnsim("run", "--config-dir", "mine", f"sweep={Path(name).stem}", status=2).err
+
+
+@pytest.mark.parametrize("opening", ["", "defaults: [paper]\n"])
+def test_a_scenario_file_lists_only_what_it_changes(opening):
+    write("mine/scenario/small.yaml", f"{opening}cells: 2")
+    assert (
+        build_request(compose(["scenario=small"], "mine")).points[0].id == identity("scenario.cells=2")[0][0]
+    )
+
+
+def test_hydras_own_flags_work(hcnsim):
+    shown = yaml.safe_load(hcnsim("run", "drops=7", "--cfg", "job", "sweep=cells").out)
+    assert (shown["drops"], shown["sweep"]["over"]["cells"][-1]) == (7, 8)
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["paper"], ["report"], ["inspect"]])
+def test_help_lists_sweeps_allocators_and_keys(hcnsim, command):
+    text = hcnsim(*command, "--help").out
+    assert all(f" {name}" in text for name in [*packaged("sweep"), *BUILT_IN, *rules_of(Scenario)])
+    assert hcnsim(*command, "--version").out.startswith("hcnsim 0.")
+
+
+@pytest.mark.parametrize("output", ["my résultats [2] (a=b)*", "2024", "it's, \\ok\\", "~/home", "a#b%20c?"])
+def test_any_output_path(hcnsim, output, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    hcnsim("run", "executor=inline", "drops=2", "allocator=mmw", *SMALL, f"output={output}")
+    assert (Path(output).expanduser() / "point/summary.csv").is_file()
+    assert [path.name for path in Path().iterdir()] == [output.removeprefix("~/")]

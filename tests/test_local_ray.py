@@ -1,0 +1,147 @@
+"""The embedded Ray instance, and what ends a run."""
+
+import contextlib
+import ipaddress
+import os
+import signal
+import sys
+import tempfile
+import textwrap
+import time
+from pathlib import Path
+
+import polars as pl
+import psutil
+import pytest
+
+from support import KEY, SMALL, Process, command, run, shard_files, stored, wait_for
+
+
+def is_loopback(address):
+    parsed = ipaddress.ip_address(address.ip)
+    return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
+
+
+def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_factory):
+    temporary = tmp_path_factory.mktemp("t") / ("long" * 30)
+    temporary.mkdir()
+    settings = ["sweep=cells", "drops=700", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
+    addresses, programs, heads = set(), set(), set()
+    with Process(
+        "run", "-m", "seed=0,1", *settings, "executor.workers=2", env={"TMPDIR": str(temporary)}
+    ) as process:
+        while process.popen.poll() is None:
+            for child in process.family():
+                with contextlib.suppress(psutil.Error):
+                    names = {Path(word).name for word in child.cmdline()[:3]}
+                    programs |= names
+                    heads |= {child.pid} if "gcs_server" in names else set()
+                    addresses |= {
+                        end for one in child.net_connections() for end in (one.laddr, one.raddr) if end
+                    }
+            time.sleep(0.1)
+        process.finish()
+        assert process.family() == []
+    assert len(heads) == 1 and "raylet" in programs and "dashboard.py" not in programs
+    assert addresses and all(map(is_loopback, addresses))
+    assert os.listdir() == ["outputs"] and os.listdir(temporary) == []
+
+    for seed in (0, 1):
+        run(*settings, f"seed={seed}", "output=inline")
+    assert stored().equals(stored("inline")) and stored(table="links").equals(stored("inline", "links"))
+
+
+@pytest.mark.parametrize(
+    ("send", "number", "moment"),
+    [
+        (os.killpg, signal.SIGINT, "working"),
+        (os.kill, signal.SIGTERM, "working"),
+        (os.kill, signal.SIGTERM, "starting"),
+    ],
+    ids=["Ctrl-C", "SIGTERM", "SIGTERM while Ray starts"],
+)
+def test_an_interrupt_exits_130_and_leaves_no_process(send, number, moment):
+    with Process("run", "drops=1e7", *SMALL) as process:
+        wait_for(shard_files if moment == "working" else lambda: len(process.family()) > 2)
+        send(process.popen.pid, number)
+        said = process.finish(130, seconds=30).err
+        assert process.family() == []
+    assert "run the same command again" in said and "Traceback" not in said
+
+
+def test_an_interrupt_reaches_into_compiled_code():
+    Path("mine.py").write_text(
+        textwrap.dedent("""
+            import pathlib
+            from hcnsim.pipeline.api import allocators
+            def choose(network, rng):
+                allocators.search(network, effort=0.05)
+                pathlib.Path("busy").touch()
+                return allocators.search(network, effort=1e6)
+        """)
+    )
+    with Process("run", "executor=inline", "allocator=[]", "+allocator.mine._target_=mine.choose") as process:
+        wait_for(Path("busy").exists)
+        time.sleep(0.3)
+        process.popen.terminate()
+        assert "run the same command again" in process.finish(130, seconds=30).err
+
+
+def test_a_killed_driver_is_resumed_to_the_rows_of_an_undisturbed_run():
+    settings = ["drops=150000", "allocator=[hcn_heu,mmw]", *SMALL]
+    with Process("run", *settings, "executor.workers=1") as process:
+        wait_for(lambda: len(shard_files()) >= 3)
+        process.popen.kill()
+        wait_for(lambda: not process.family())
+    before = pl.read_parquet(shard_files())
+    assert 0 < len(before) < 300_000
+    run(*settings)
+    assert pl.read_parquet(shard_files()).join(before, KEY, "semi").sort(KEY).equals(before.sort(KEY))
+    run(*settings, "output=calm")
+    assert stored().equals(stored("calm"))
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs affinity masks")
+def test_an_affinity_mask_limits_the_workers():
+    script = "from hcnsim.pipeline.execution.ray_private import usable_cpus; print(usable_cpus())"
+    one = {min(os.sched_getaffinity(0))}
+    assert (
+        command(program=(sys.executable, "-c", script), preexec_fn=lambda: os.sched_setaffinity(0, one)).out
+        == "1\n"
+    )
+
+
+API_SCRIPT = """
+import os, pathlib, signal
+from hcnsim.pipeline import api
+from hcnsim.pipeline.execution import ray_private
+
+def state():
+    return signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), os.environ.get("RAY_AUTH_TOKEN")
+
+def mine(band):
+    pathlib.Path("mine.py").write_text(f"def choose(network, rng): return [{band}] * network.n_pairs")
+    return api.run(["drops=5", "allocator=[]", "+allocator.mine._target_=mine.choose"])["n_mmwave_pairs"].sum()
+
+signal.signal(signal.SIGTERM, lambda *_: print("the caller's handler"))
+before = state()
+assert mine(0) == 0
+import ray
+assert not ray.is_initialized() and state() == before
+signal.raise_signal(signal.SIGTERM)
+
+with ray_private.guarded(loopback=True, own_token=True):
+    ray.init(address="local", num_cpus=1, include_dashboard=False, _temp_dir=os.environ["SHORT"])
+before, job, kept = state(), ray.get_runtime_context().get_job_id(), ray.put("kept")
+assert mine(1) == 0 and mine(3) > 0
+assert ray.get(kept) == "kept" and ray.get_runtime_context().get_job_id() == job and state() == before
+ray.shutdown()
+"""
+
+
+def test_the_api_leaves_signals_and_the_callers_ray_as_it_found_them():
+    with tempfile.TemporaryDirectory(dir="/tmp") as short:
+        assert (
+            "the caller's handler"
+            in command(program=(sys.executable, "-c", API_SCRIPT), env={"SHORT": short}).out
+        )
