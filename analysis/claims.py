@@ -52,12 +52,8 @@ _PATIENCE = (
 _FIVE = (1, 2, 3, 4, 5)
 
 CLAIMS = (
-    Claim(
-        "Fig. 2a: deviation from the optimum (%)", 1.4, "optimality_bands", "mmwave_bands", _FIVE, "optimal"
-    ),
-    Claim(
-        "Fig. 2b: deviation from the optimum (%)", 7.3, "optimality_cells", "cells", _FIVE, "optimal", _CLOSER
-    ),
+    Claim("Fig. 2a: deviation from the optimum (%)", 1.4, "optimality_bands", "mmwave_bands", _FIVE, "optimal"),
+    Claim("Fig. 2b: deviation from the optimum (%)", 7.3, "optimality_cells", "cells", _FIVE, "optimal", _CLOSER),
     *_gains("Fig. 3, mean of 1-8 cells", "cells", "cells", range(1, 9), 36, 103),
     *_gains("Fig. 3, 8 cells", "cells", "cells", [8], 30, 94),
     *_gains("Fig. 4, 8 cellular bands", "cellular_bands", "cellular_bands", [8], 43, 92, _DRAW),
@@ -86,21 +82,18 @@ class Comparison:
     @property
     def notes(self) -> list[str]:
         changed = [f"Our numbers were run with {' '.join(self.changes)}."] if self.changes else []
-        return [
-            f"* {claim}. {note}" for claim, note in self.frame[["claim", "note"]].rows() if note
-        ] + changed
+        return [f"* {claim}. {note}" for claim, note in self.frame[["claim", "note"]].rows() if note] + changed
 
 
 def compare(selections: Sequence[Selection]) -> Comparison | None:
     """None if the selections hold the results for no claim."""
-    by_name, rows, changes = {selection.view.name: selection for selection in selections}, [], {}
+    by_name, rows = {selection.view.name: selection for selection in selections}, []
+    changes: dict[str, None] = {}
     for claim in CLAIMS:
         selection = by_name.get(claim.sweep)
         chosen = _choose(claim, selection) if selection else None
         value, half_width = _measure(claim, chosen) if chosen else (None, None)
-        interval = (
-            (None, None) if value is None or half_width is None else (value - half_width, value + half_width)
-        )
+        interval = (None, None) if value is None or half_width is None else (value - half_width, value + half_width)
         rows.append((claim.text, float(claim.paper), value, *interval, claim.note or None))
         for one in chosen.series.values() if chosen else ():
             changes |= dict.fromkeys(one.origin.changes)
@@ -128,15 +121,11 @@ def _choose(claim: Claim, selection: Selection) -> Selection | None:
             for (name, _), curve in curves.items()
             if len(curve) == len(claim.at)
         ]
-        best = [
-            min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names
-        ]
+        best = [min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names]
         if all(best):
             complete.append([series for curve in best for series in curve])
     chosen = min(complete, key=overrides, default=None)
-    return (
-        replace(selection, series={series: selection.series[series] for series in chosen}) if chosen else None
-    )
+    return replace(selection, series={series: selection.series[series] for series in chosen}) if chosen else None
 
 
 def _measure(claim: Claim, selection: Selection) -> tuple[float | None, float | None]:
@@ -184,7 +173,5 @@ def mean_gain(selection: Selection) -> tuple[float | None, float | None]:
             .agg(z=influence.sum())
         )
         squares, drops = squares + float((by_drop["z"] ** 2).sum()), drops + len(by_drop)
-    half_width = (
-        100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
-    )
+    half_width = 100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
     return 100 * (float(totals["ratio"].sum()) / len(points) - 1), half_width

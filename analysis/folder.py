@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import io
 import os
 import time
 import uuid
@@ -30,9 +31,7 @@ class Folder:
         text = os.fspath(location)
         if not text.startswith("s3://"):
             if "://" in text:
-                raise UnusableFolderError(
-                    f"{text} is of an unknown kind. Use a local path or s3://bucket/folder."
-                )
+                raise UnusableFolderError(f"{text} is of an unknown kind. Use a local path or s3://bucket/folder.")
             return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
         path, _, query = text.removeprefix("s3://").partition("?")
         return cls(path.strip("/"), _s3(path.partition("/")[0], dict(parse_qsl(query))))
@@ -55,9 +54,7 @@ class Folder:
         top, start = (self / under).path.rstrip("/"), len(self.path.rstrip("/")) + 1
         with self._failing_as("list", under):
             if self.s3:
-                found = self.s3.get_file_info(
-                    pyarrow.fs.FileSelector(top, allow_not_found=True, recursive=True)
-                )
+                found = self.s3.get_file_info(pyarrow.fs.FileSelector(top, allow_not_found=True, recursive=True))
                 return sorted(entry.path[start:] for entry in found if entry.is_file)
             walk = os.walk(top, onerror=_raise_unless_absent, followlinks=True)
             return sorted(f"{parent}/{name}"[start:] for parent, _, names in walk for name in names)
@@ -72,9 +69,9 @@ class Folder:
     def read(self, name: str) -> bytes | None:
         """None if there is no such file."""
         path = (self / name).path
-        with self._failing_as("read", name), contextlib.suppress(FileNotFoundError):
-            with self.s3.open_input_file(path) if self.s3 else Path(path).open("rb") as file:
-                return bytes(file.read())
+        open_file = self.s3.open_input_file if self.s3 else io.FileIO
+        with self._failing_as("read", name), contextlib.suppress(FileNotFoundError), open_file(path) as file:
+            return bytes(file.read())
         return None
 
     def write(self, name: str, content: bytes) -> None:
@@ -132,9 +129,7 @@ class Folder:
                 remedy = "What was stored is intact: free some space and run the same command again."
                 raise StoreError(f"{problem}: {cause}. {remedy}") from error
             if self.s3:
-                raise StoreError(
-                    f"{problem}: {cause}. Check the bucket, endpoint and credentials."
-                ) from error
+                raise StoreError(f"{problem}: {cause}. Check the bucket, endpoint and credentials.") from error
             raise UnusableFolderError(f"{problem}: {cause}. Mend that, or choose another folder.") from error
 
 
@@ -159,6 +154,4 @@ def _s3(bucket: str, options: dict[str, str]) -> Any:
             endpoint_override=endpoint, region=region, scheme=options.get("scheme"), connect_timeout=10
         )
     except (OSError, ValueError) as error:
-        raise StoreError(
-            f"Cannot open s3://{bucket}: {error}. Check the bucket, or set AWS_REGION."
-        ) from error
+        raise StoreError(f"Cannot open s3://{bucket}: {error}. Check the bucket, or set AWS_REGION.") from error

@@ -12,13 +12,7 @@ from hcnsim.analysis.series import Series
 
 _PAPER_NAMES = {"hcn_heu": "HCN-heu", "mmw": "MMW", "hcn": "HCN", "mmw_1": "MMW-1"}
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
-_COLUMNS = (
-    SERIES
-    | SCENARIO
-    | METRICS
-    | ROWS["links"]
-    | {"gain_percent": Column("float64", "Gain in system rate", "%")}
-)
+_COLUMNS = SERIES | SCENARIO | METRICS | ROWS["links"] | {"gain_percent": Column("float64", "Gain in system rate", "%")}
 
 
 def allocator_labels(every: Iterable[Series]) -> dict[str, str]:
@@ -34,9 +28,7 @@ def allocator_labels(every: Iterable[Series]) -> dict[str, str]:
             details = [settings({key: one.get(key) for key in differing})] if differing else []
             if list(params.values()).count(one) > 1:
                 details.append(f"version {identifier[:6]}")
-            labels[identifier] = _PAPER_NAMES.get(name, name) + (
-                f" ({', '.join(details)})" if details else ""
-            )
+            labels[identifier] = _PAPER_NAMES.get(name, name) + (f" ({', '.join(details)})" if details else "")
     return labels
 
 
@@ -63,10 +55,7 @@ class Scale:
         if column.unit in ("bit/s", "Hz", "s"):
             largest = max((abs(value) for value in values if value), default=1.0)
             power = min(max(math.floor(math.log10(largest) / 3), -3), 0 if column.unit == "s" else 4)
-        return cls(
-            f"{column.label} ({_PREFIXES[power]}{column.unit})" if column.unit else column.label,
-            1000.0**power,
-        )
+        return cls(f"{column.label} ({_PREFIXES[power]}{column.unit})" if column.unit else column.label, 1000.0**power)
 
 
 def estimate(value: float | None, ci_high: float | None, divisor: float = 1.0, sign: str = "") -> str:

@@ -67,19 +67,13 @@ def _summarise_series(selection: Selection, series: Series) -> Iterator[dict[str
         row = rows.setdefault(kind, {"kind": kind, "links": links, "mmwave_percent": 100 * on_mmwave / links})
         row[f"{quantity}_cdf"] = (cdf_db if quantity == "sinr_db" else 10 ** (cdf_db / 10)).tolist()
         low, high = number[np.searchsorted(up_to, [np.floor(rank), np.ceil(rank)], side="right")]
-        wanted |= (
-            (pl.col("kind") == kind) & (pl.col("quantity") == quantity) & pl.col("bin").is_between(low, high)
-        )
+        wanted |= (pl.col("kind") == kind) & (pl.col("quantity") == quantity) & pl.col("bin").is_between(low, high)
         ranks[kind, quantity] = rank - int(bins.filter(pl.col("bin") < low)["count"].sum())
 
-    near = _tally(
-        (block.filter(wanted) for block in _binned(selection, series)), ["kind", "quantity", "value"]
-    )
+    near = _tally((block.filter(wanted) for block in _binned(selection, series)), ["kind", "quantity", "value"])
     for (kind, quantity), rank in ranks.items():
         values = near.filter(kind=kind, quantity=quantity)
-        places = np.searchsorted(
-            values["count"].cum_sum().to_numpy(), [np.floor(rank), np.ceil(rank)], side="right"
-        )
+        places = np.searchsorted(values["count"].cum_sum().to_numpy(), [np.floor(rank), np.ceil(rank)], side="right")
         below, above = values["value"].gather(places)
         rows[kind][f"{quantity}_p5"] = below if below == above else below + (above - below) * (rank % 1)
     yield from rows.values()

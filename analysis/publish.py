@@ -66,10 +66,7 @@ def publish_claims(folder: Folder, selections: Sequence[Selection]) -> Published
         return None
     with house_style():
         files = render(claims_figure(comparison.frame), "claims")
-    _write(
-        folder,
-        files | {"claims.csv": as_csv(comparison.frame), "claims.tex": comparison.table.as_latex().encode()},
-    )
+    _write(folder, files | {"claims.csv": as_csv(comparison.frame), "claims.tex": comparison.table.as_latex().encode()})
     return PublishedClaims(comparison, files["claims.png"])
 
 

@@ -17,21 +17,14 @@ MOST_ROWS = 400
 
 
 def write_report(
-    folder: Folder,
-    sweeps: Sequence[PublishedSweep],
-    claims: PublishedClaims | None,
-    problems: Sequence[str] = (),
+    folder: Folder, sweeps: Sequence[PublishedSweep], claims: PublishedClaims | None, problems: Sequence[str] = ()
 ) -> None:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    template = environment.from_string(
-        resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    )
-    sections = sorted(
-        (_section(sweep) for sweep in sweeps), key=lambda section: _figure_order(section["title"])
-    )
+    template = environment.from_string(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
+    sections = sorted((_section(sweep) for sweep in sweeps), key=lambda section: _figure_order(section["title"]))
     page = template.render(sections=sections, claims=claims, problems=problems, most_rows=MOST_ROWS)
     folder.write("report.html", page.encode())
 

@@ -40,9 +40,7 @@ class Selection:
     damaged: frozenset[str] = frozenset()  # shards that the user has been told are left out
 
     @classmethod
-    def of(
-        cls, folder: Folder, series: Mapping[Series, Chosen], damaged: frozenset[str] = frozenset()
-    ) -> "Selection":
+    def of(cls, folder: Folder, series: Mapping[Series, Chosen], damaged: frozenset[str] = frozenset()) -> "Selection":
         """Shown as its first command asked, along the axes of all its commands."""
         views = [chosen.origin.view for chosen in series.values()]
         axes = tuple(dict.fromkeys(axis for view in views for axis in view.axes))
@@ -103,7 +101,8 @@ class Selection:
 def select_stored(folder: Folder) -> tuple[list[Selection], list[DamagedShardError]]:
     """All that is stored in an output folder, or in one sweep's folder, and the damaged shards left out."""
     is_sweep = any(SHARD_NAME.fullmatch(name) for name in folder.files("drops"))
-    selections, damage = [], []
+    selections: list[Selection] = []
+    damage: list[DamagedShardError] = []
     for sweep in [folder] if is_sweep else [folder / name for name in folder.subfolders()]:
         found, damaged = {}, {}
         for name in (name for table in ROWS for name in sweep.files(table) if name.endswith(".parquet")):

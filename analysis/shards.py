@@ -55,9 +55,7 @@ def with_constants(table: str, sweep: str, series: Series, rows: pa.Table) -> pa
 
 def encode(table: str, shard: Shard) -> bytes:
     whole = with_constants(table, shard.origin.view.name, shard.series, shard.rows)
-    repetitive = [
-        field.name for field in whole.schema if field.name in CONSTANTS[table] or field.type != pa.float64()
-    ]
+    repetitive = [field.name for field in whole.schema if field.name in CONSTANTS[table] or field.type != pa.float64()]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,

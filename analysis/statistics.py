@@ -6,7 +6,6 @@ from typing import Any, cast
 import polars as pl
 from scipy.special import stdtrit
 
-
 MOMENTS = pl.Schema({"n": pl.Int64} | dict.fromkeys(["x", "y", "xx", "yy", "xy"], pl.Float64))
 
 

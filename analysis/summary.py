@@ -56,12 +56,7 @@ def describe(selection: Selection) -> pl.DataFrame:
     """The constant columns and the label of each series, numbered in `series`."""
     labels = allocator_labels(selection.series)
     rows = [
-        {
-            "sweep": selection.view.name,
-            "label": labels[series.allocator_id],
-            **vars(series),
-            **series.scenario,
-        }
+        {"sweep": selection.view.name, "label": labels[series.allocator_id], **vars(series), **series.scenario}
         for series in selection.series
     ]
     schema = {name: _TYPES[column.type] for name, column in CONSTANTS["drops"].items()} | {"label": pl.String}
@@ -80,9 +75,7 @@ def mean_rates(selection: Selection, group: Sequence[Series]) -> pl.DataFrame:
 
 def _metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, list[pl.Series]]:
     """One block's metrics, stored and derived. A bound that one allocator proves holds for them all."""
-    bounds = [
-        frame[["drop", "upper_bound_bps"]] for frame in frames.values() if frame["upper_bound_bps"].count()
-    ]
+    bounds = [frame[["drop", "upper_bound_bps"]] for frame in frames.values() if frame["upper_bound_bps"].count()]
     metrics = {}
     for series, frame in frames.items():
         parked = (100 * (1 - frame["n_mmwave_pairs"] / frame["n_pairs"])).drop_nans()
@@ -90,9 +83,7 @@ def _metrics(frames: Mapping[Series, pl.DataFrame]) -> dict[Series, list[pl.Seri
         if bounds:
             tightest = pl.concat(bounds).group_by("drop").min()
             both = frame[["drop", RATE]].join(tightest, on="drop", maintain_order="left")
-            metrics[series].append(
-                (100 * (1 - both[RATE] / both["upper_bound_bps"])).alias("bound_gap_percent")
-            )
+            metrics[series].append((100 * (1 - both[RATE] / both["upper_bound_bps"])).alias("bound_gap_percent"))
     return metrics
 
 

@@ -53,9 +53,7 @@ def as_csv(frame: pl.DataFrame) -> bytes:
 
 
 def _keys(frame: pl.DataFrame, varying: Sequence[str]) -> dict[str, list[str]]:
-    return {key: [plain(value) for value in frame[key]] for key in varying} | {
-        "Allocator": frame["label"].to_list()
-    }
+    return {key: [plain(value) for value in frame[key]] for key in varying} | {"Allocator": frame["label"].to_list()}
 
 
 def summary_table(summary: Summary, view: View) -> Table:
@@ -66,11 +64,11 @@ def summary_table(summary: Summary, view: View) -> Table:
     for metric in dict.fromkeys(name for name in (RATE, view.metric, view.against) if name in METRICS):
         scale = Scale.of(metric, means[metric])
         columns[scale.label] = [
-            estimate(*row, scale.divisor) for row in means[[metric, f"{metric}_ci_high"]].rows()
+            estimate(mean, high, scale.divisor) for mean, high in means[[metric, f"{metric}_ci_high"]].rows()
         ]
     if baseline := means["baseline_label"].drop_nulls().first():
         gains = means[["gain_percent", "gain_percent_ci_high"]].rows()
-        columns[f"Gain over {baseline!s} (%)"] = [estimate(*row, sign="+") for row in gains]
+        columns[f"Gain over {baseline!s} (%)"] = [estimate(gain, high, sign="+") for gain, high in gains]
         columns["Paired drops"] = [f"{drops:,}" if drops else "" for drops in means["paired_drops"]]
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)
 

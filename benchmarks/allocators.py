@@ -26,8 +26,7 @@ def _measure(
         answer = allocator.for_batch(batch.tables, batch.streams, **params)
         cpu_s += time.process_time() - began
         metrics = {
-            name: values[:, 0]
-            for name, values in drop_metrics(score(batch.tables, answer.bands[:, None])).items()
+            name: values[:, 0] for name, values in drop_metrics(score(batch.tables, answer.bands[:, None])).items()
         }
         parts.append(metrics | ({} if answer.upper_bound_bps is None else {"bound": answer.upper_bound_bps}))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -69,10 +68,5 @@ def certified(baseline: Baseline) -> None:
         point = scenario(f"scenario.pairs_min={pairs}", f"scenario.pairs_max={pairs}")
         columns, own_cost = _measure(baseline, point, drops, allocators.certified)
         gaps = 100 * (1 - columns["system_rate_bps"] / columns["bound"])
-        show(
-            f"{5 * pairs} pairs, {drops} drops: mean gap (worst {gaps.max():.2g}%)",
-            gaps.mean(),
-            "%",
-            at_most=gap,
-        )
+        show(f"{5 * pairs} pairs, {drops} drops: mean gap (worst {gaps.max():.2g}%)", gaps.mean(), "%", at_most=gap)
         show(f"{5 * pairs} pairs: cost", own_cost, "baseline drops", at_most=cost)

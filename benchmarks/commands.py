@@ -30,12 +30,7 @@ def memory(baseline: Baseline) -> None:
     show("100,000 drops", few, "MiB")
     show("1,000,000 drops", many, "MiB", at_most=1024)
     show("ratio", many / few, "×", at_most=1.3)
-    show(
-        "50 cells, 3,000 drops",
-        hcnsim(*INLINE, "scenario.cells=50", "drops=3000").peak_mib,
-        "MiB",
-        at_most=1024,
-    )
+    show("50 cells, 3,000 drops", hcnsim(*INLINE, "scenario.cells=50", "drops=3000").peak_mib, "MiB", at_most=1024)
 
 
 def startup(baseline: Baseline) -> None:

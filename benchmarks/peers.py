@@ -28,9 +28,7 @@ def peers(baseline: Baseline) -> None:
     bands = rng.integers(BANDS, size=LINKS)
     point = replace(
         scenario("scenario.cells=1", "scenario.cellular_bands=1", "scenario.mmwave_noise_dbm_per_hz=-174"),
-        layout=Layout(
-            ((-50, -50),), pairs=tuple((0, tuple(tx), tuple(rx)) for tx, rx in zip(tx_m, rx_m, strict=True))
-        ),
+        layout=Layout(((-50, -50),), pairs=tuple((0, tuple(tx), tuple(rx)) for tx, rx in zip(tx_m, rx_m, strict=True))),
         antenna=lambda angle_deg, beamwidth_deg: np.zeros_like(angle_deg),
     )
     batch = one_drop(point, 0, 0)
@@ -63,13 +61,9 @@ def _gym_d2d(point: Scenario, tx_m: Floats, rx_m: Floats, bands: Ints) -> Callab
     devices, actions = {}, {}
     for link in range(LINKS):
         for end, position in ((f"tx{link}", tx_m[link]), (f"rx{link}", rx_m[link])):
-            devices[end] = UserEquipment(
-                end, {"thermal_noise_dBm": noise_dbm, "ix_margin_dB": 0, "body_loss_dB": 0}
-            )
+            devices[end] = UserEquipment(end, {"thermal_noise_dBm": noise_dbm, "ix_margin_dB": 0, "body_loss_dB": 0})
             devices[end].set_position(Position(*position.tolist()))
-        actions[link] = Action(
-            f"tx{link}", f"rx{link}", LinkType.SIDELINK, int(bands[link]), point.mmwave_power_dbm
-        )
+        actions[link] = Action(f"tx{link}", f"rx{link}", LinkType.SIDELINK, int(bands[link]), point.mmwave_power_dbm)
     simulator = Simulator(devices, None, LogDistancePathLoss(point.mmwave_carrier_hz / 1e9))
     return lambda: np.array(list(simulator.step(actions)["sinrs_db"].values()))
 

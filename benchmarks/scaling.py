@@ -47,10 +47,7 @@ def driver(baseline: Baseline) -> None:
             return finished
 
         # Short tasks, so that there are many. The time is the whole process's, Ray's own threads included.
-        with (
-            mock.patch.object(RayExecutor, "collect", counting),
-            mock.patch.object(RayExecutor, "task_s", 0.9),
-        ):
+        with mock.patch.object(RayExecutor, "collect", counting), mock.patch.object(RayExecutor, "task_s", 0.9):
             selection = runner.run(request(*common, f"drops={drops}"))
         summarise(selection)
         summary_s = time.process_time() - clock[-1]
@@ -58,9 +55,7 @@ def driver(baseline: Baseline) -> None:
     drop_s = statistics.median(outcome.drop_s or 0 for _, outcome in results)
     show(f"driver CPU for one task, over {len(results)} tasks", 1e3 * cpu_s, "ms")
     show("sent with a task", statistics.median(len(pickle.dumps(task)) for task, _ in results), "bytes")
-    show(
-        "returned by a task", statistics.median(len(pickle.dumps(outcome)) for _, outcome in results), "bytes"
-    )
+    show("returned by a task", statistics.median(len(pickle.dumps(outcome)) for _, outcome in results), "bytes")
     show(
         f"PROJECTION: workers fed with a large cluster's {LONGEST_S:g} s tasks",
         LONGEST_S / cpu_s,

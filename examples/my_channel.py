@@ -9,9 +9,7 @@ import numpy as np
 from hcnsim.pipeline.api import Paths
 
 
-def close_in(
-    paths: Paths, rng: np.random.Generator, exponent: float = 2.1, shadowing_db: float = 4.0
-) -> np.ndarray:
+def close_in(paths: Paths, rng: np.random.Generator, exponent: float = 2.1, shadowing_db: float = 4.0) -> np.ndarray:
     """Loss in dB: free space for the first metre, then a power law, with log-normal shadowing."""
     first_metre_db = 20 * np.log10(4 * np.pi * paths.carrier_hz / 299_792_458)
     mean_db = first_metre_db + 10 * exponent * np.log10(paths.distance_m)

@@ -7,13 +7,7 @@ import numpy as np
 
 from hcnsim.pipeline import api
 
-overrides = [
-    "allocator=search",
-    "scenario.pairs_min=4",
-    "scenario.pairs_max=4",
-    "drops=100",
-    "executor=inline",
-]
+overrides = ["allocator=search", "scenario.pairs_min=4", "scenario.pairs_max=4", "drops=100", "executor=inline"]
 table = api.run([*overrides, "sweep.name=training"], table="gain_tables")
 
 n_pairs = table["n_pairs"][0]

@@ -101,9 +101,7 @@ def _modelled_gains(s: Scenario, topology: Topology, streams: Streams) -> tuple[
         start = rng.bit_generator.state
         for table, carrier_hz in ((cellular, s.cellular_carrier_hz), (mmwave, s.mmwave_carrier_hz)):
             rng.bit_generator.state = start
-            paths = path_loss.Paths(
-                distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, table is mmwave
-            )
+            paths = path_loss.Paths(distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, table is mmwave)
             links = table.shape[1]
             table[drop] = (10 ** (-s.path_loss(paths, rng) / 10))[:links, receiver[:links]]
     return cellular, mmwave
@@ -116,9 +114,7 @@ def _apply_fading(cellular: Floats, scenario: Scenario, topology: Topology, stre
     receiver = _receiver_of_link(scenario, topology)
     shape = (len(receiver), topology.n_pairs + scenario.cells)
     for table, rng in zip(cellular, streams.generators("fading"), strict=True):
-        table *= (
-            rng.exponential() if scenario.fading == "per_drop" else rng.exponential(size=shape)[:, receiver]
-        )
+        table *= rng.exponential() if scenario.fading == "per_drop" else rng.exponential(size=shape)[:, receiver]
 
 
 def _apply_beams(mmwave: Floats, scenario: Scenario, topology: Topology) -> None:
@@ -126,9 +122,7 @@ def _apply_beams(mmwave: Floats, scenario: Scenario, topology: Topology) -> None
     beamwidth_deg, n_pairs = scenario.beamwidth_deg, topology.n_pairs
     if scenario.antenna is antenna.ieee_802_15_3c:
         lobes_dbi = antenna.peak_dbi(beamwidth_deg), antenna.side_lobe_dbi(beamwidth_deg)
-        geometry.apply_beams(
-            mmwave, topology.tx_m, topology.rx_m, scenario.misalignment_deg, beamwidth_deg, *lobes_dbi
-        )
+        geometry.apply_beams(mmwave, topology.tx_m, topology.rx_m, scenario.misalignment_deg, beamwidth_deg, *lobes_dbi)
         return
     for table, tx_m, rx_m in zip(mmwave, topology.tx_m, topology.rx_m, strict=True):
         dx, dy = rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None]

@@ -42,14 +42,10 @@ def inlined(function: Function) -> Function:
 
 
 def _inner(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    dispatcher = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
     # Numba would compile a further copy for every constant that is passed as an argument.
     typed = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, named: typed(
-        [numba.types.unliteral(arg) for arg in args], named
-    )
+    dispatcher.get_call_template = lambda args, named: typed([numba.types.unliteral(arg) for arg in args], named)
     return cast(Function, dispatcher)
 
 

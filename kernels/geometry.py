@@ -44,13 +44,7 @@ def power_law_gains(
 
 @inlined
 def _fill_power_law(
-    gain: Floats,
-    tx_m: Floats,
-    rx_m: Floats,
-    rise_m: Floats,
-    min_distance_m: float,
-    exponent: float,
-    scale: Floats,
+    gain: Floats, tx_m: Floats, rx_m: Floats, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
 ) -> None:
     for rx in range(0, len(gain), WIDTH):
         x_m, y_m = load_tail(rx_m[0], rx), load_tail(rx_m[1], rx)

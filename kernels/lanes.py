@@ -18,9 +18,7 @@ Lanes = Any  # these values exist only inside compiled code
 WIDTH = 8
 
 _I32 = ir.IntType(32)
-_FLOATS, _INTS, _MASK = (
-    ir.VectorType(item, WIDTH) for item in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
-)
+_FLOATS, _INTS, _MASK = (ir.VectorType(item, WIDTH) for item in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

@@ -1,7 +1,7 @@
 """One drop, as a user's allocator sees it."""
 
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,10 +13,8 @@ from hcnsim.kernels.moves import Moves
 from hcnsim.kernels.rates import Rates, score
 from hcnsim.kernels.tables import CELLULAR, MMWAVE, Tables
 
-Array = TypeVar("Array", bound=NDArray[Any])
 
-
-def _sealed(array: Array) -> Array:
+def _sealed(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only copy: nothing done to it reaches the tables that score the result."""
     copy = array.copy()
     copy.flags.writeable = False
@@ -108,9 +106,7 @@ def checked_bands(tables: Tables, bands: Any, *, stacked: bool = False, lowest: 
         found = f"shape {array.shape}" if array.ndim else repr(bands)
         raise ValueError(f"expected one band for each pair, shape ({tables.n_pairs},), but got {found}")
     if array.dtype.kind not in "iu" and (array.dtype.kind != "f" or (array != np.floor(array)).any()):
-        raise ValueError(
-            f"bands must be whole numbers, but got {array.dtype} values such as {array.flat[:3]}"
-        )
+        raise ValueError(f"bands must be whole numbers, but got {array.dtype} values such as {array.flat[:3]}")
     outside = (array < lowest) | (array >= tables.n_bands)
     if outside.any():
         where = tuple(np.argwhere(outside)[0])

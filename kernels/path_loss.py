@@ -51,9 +51,7 @@ def indoor_office(paths: Paths, rng: np.random.Generator, shadowing: Shadowing =
     los_db = 32.4 + 17.3 * lg_d + 20 * lg_fc
     nlos_db = 17.3 + 38.3 * lg_d + 24.9 * lg_fc
     d_m = paths.ground_distance_m
-    los_chance = np.where(
-        d_m <= 49, np.exp(-(np.maximum(d_m, 5) - 5) / 70.8), 0.54 * np.exp(-(d_m - 49) / 211.7)
-    )
+    los_chance = np.where(d_m <= 49, np.exp(-(np.maximum(d_m, 5) - 5) / 70.8), 0.54 * np.exp(-(d_m - 49) / 211.7))
     return _draw_loss_db(rng, los_chance, los_db, nlos_db, (3.0, 8.03) if shadowing else None)
 
 

@@ -26,11 +26,11 @@ class Rates:
 
     @property
     def d2d_rate_bps(self) -> Floats:
-        return np.add.reduce(self.rate_bps[..., : self.n_pairs], axis=-1)  # type: ignore[no-any-return]
+        return np.asarray(self.rate_bps[..., : self.n_pairs].sum(axis=-1))
 
     @property
     def cellular_rate_bps(self) -> Floats:
-        return np.add.reduce(self.rate_bps[..., self.n_pairs :], axis=-1)  # type: ignore[no-any-return]
+        return np.asarray(self.rate_bps[..., self.n_pairs :].sum(axis=-1))
 
     @property
     def system_rate_bps(self) -> Floats:
@@ -68,4 +68,4 @@ def _interference(tables: Tables, band: Ints) -> Floats:
     heard = np.empty_like(sends)
     np.matmul(sends[:, :, :split], tables.cellular[:, None], out=heard[:, :, :split])
     np.matmul(sends[:, :, split:, :n_pairs], tables.mmwave[:, None], out=heard[:, :, split:, :n_pairs])
-    return heard.take(place)
+    return np.asarray(heard.take(place))

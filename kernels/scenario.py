@@ -41,17 +41,13 @@ class Scenario:
         str, Rule("Whole cells inside the square, or centres anywhere in it", choices=("inside", "anywhere"))
     ]
     layout: Annotated[Layout | None, Rule("CSV file of stations, and optionally users and pairs")]
-    reuse_factor: Annotated[
-        int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)
-    ]
+    reuse_factor: Annotated[int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)]
     min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
     station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4)]
     device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]
     path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro or your own function")]
     path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10)]
-    fading: Annotated[
-        str, Rule("Rayleigh fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))
-    ]
+    fading: Annotated[str, Rule("Rayleigh fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))]
     noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
     cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12)]
     cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200)]

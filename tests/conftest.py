@@ -2,19 +2,14 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import Result
 
 from hcnsim.pipeline import cli
-from support import Result
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=40,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

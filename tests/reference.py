@@ -39,8 +39,7 @@ SWEEPS = {
 def compute(output):
     for name, overrides in SWEEPS.items():
         api.run(
-            [*overrides, f"sweep.name={name}", "drops=4", "seed=5", "executor=inline", f"output={output}"],
-            quiet=True,
+            [*overrides, f"sweep.name={name}", "drops=4", "seed=5", "executor=inline", f"output={output}"], quiet=True
         )
 
 

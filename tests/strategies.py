@@ -1,7 +1,6 @@
 """Scenarios for property tests, with unequal sizes and no factor of 1 to hide behind."""
 
 from hypothesis import strategies as st
-
 from support import scenario
 
 

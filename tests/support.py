@@ -77,9 +77,7 @@ class Process:
 
     def __init__(self, *arguments, program=(HCNSIM,), env=None, **options):
         self._mark = uuid.uuid4().hex
-        self._out, self._err = (
-            Path(os.environ["PYTEST_LOGS"], f"{self._mark}.{name}") for name in ("out", "err")
-        )
+        self._out, self._err = (Path(os.environ["PYTEST_LOGS"], f"{self._mark}.{name}") for name in ("out", "err"))
         environment = os.environ | {"HCNSIM_TEST_MARK": self._mark, "SPT_NOENV": "1"} | (env or {})
         with self._out.open("w") as out, self._err.open("w") as err:
             self.popen = subprocess.Popen(

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from strategies import drops, scenarios
+from support import WIDE, network, scenario
+from twin import Paper, every_allocation
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators import exact
 from hcnsim.kernels.batches import one_drop
 from hcnsim.kernels.network import Network
 from hcnsim.kernels.scenario import Layout
-from strategies import drops, scenarios
-from support import WIDE, network, scenario
-from twin import Paper, every_allocation
 
 tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
 GRID = Layout(((0, 0),), pairs=tuple((0, (x, y), (x + 1, y)) for x in (0, 4, 8) for y in (-3, 0, 3)))
@@ -51,9 +51,7 @@ def assert_same_as_pseudocode(point, drop, patience):
     ids=["default", "wide", "one band", "empty bands", "blocked", "loud", "faint", "exact ties"],
 )
 def test_heuristic_makes_the_same_moves_as_the_pseudocode(changes):
-    switches = [
-        assert_same_as_pseudocode(scenario(**changes), drop, (10, 3, 1)[drop % 3]) for drop in range(6)
-    ]
+    switches = [assert_same_as_pseudocode(scenario(**changes), drop, (10, 3, 1)[drop % 3]) for drop in range(6)]
     assert sum(map(len, switches)) >= 6
 
 
@@ -108,10 +106,7 @@ def test_greedy_gives_each_pair_in_turn_the_band_that_adds_most(changes):
         net = network(drop, cells=2, **changes)
         paper, bands, sets = Paper(point, net), allocators.greedy(net), [[] for _ in range(6)]
         for pair in sorted(paper.pairs, key=lambda k: -max(paper.rate(k, [k], band) for band in (0, 3))):
-            added = [
-                sum(paper.set_rate([*own, pair], b)) - sum(paper.set_rate(own, b))
-                for b, own in enumerate(sets)
-            ]
+            added = [sum(paper.set_rate([*own, pair], b)) - sum(paper.set_rate(own, b)) for b, own in enumerate(sets)]
             assert added[bands[pair]] == pytest.approx(max(added), rel=1e-6)
             sets[bands[pair]].append(pair)
 
@@ -169,16 +164,13 @@ def test_search_finds_the_fewest_violations_and_then_the_best_objective(params):
         value = (np.log(rate_bps) if "objective" in params else rate_bps).sum(axis=1)
         assert violations[0] == violations.min()
         assert value[0] == pytest.approx(value[violations == violations.min()].max(), rel=1e-9)
-        assert found.floor_violations == (
-            None if len(params) == 1 and "objective" in params else violations[0]
-        )
+        assert found.floor_violations == (None if len(params) == 1 and "objective" in params else violations[0])
 
 
 def test_proportional_fairness_parks_hardly_anyone():
     nets = [network(drop) for drop in range(200)]
     slowest = [
-        net.link_rates_bps(allocators.search(net, objective="proportional_fair"))[: net.n_pairs].min()
-        for net in nets
+        net.link_rates_bps(allocators.search(net, objective="proportional_fair"))[: net.n_pairs].min() for net in nets
     ]
     assert np.mean(np.less(slowest, 1e6)) <= 0.01
 
@@ -200,9 +192,7 @@ def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
 
     batch = one_drop(point, 0, drop)
     net = Network(batch)
-    bound_bps = upper_bounds_bps(
-        batch.tables, allocators.hcn(net)[None], batch.streams.states("any"), budget, 0.0
-    )
+    bound_bps = upper_bounds_bps(batch.tables, allocators.hcn(net)[None], batch.streams.states("any"), budget, 0.0)
     assert bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
 
 
@@ -218,18 +208,13 @@ def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
     sets = [[pair for pair in paper.pairs if bits >> pair & 1] for bits in range(2**net.n_pairs)]
     empty_bps = sum(paper.set_rate([], band))
     best = max(sum(paper.set_rate(pairs, band)) - empty_bps - prices[pairs].sum() for pairs in sets)
-    ceiling, margin = (
-        prove_profit(batch.tables, band, prices, 0.0, 0.0, budget)[0],
-        1e-10 * (alone.sum() + empty_bps),
-    )
+    ceiling, margin = (prove_profit(batch.tables, band, prices, 0.0, 0.0, budget)[0], 1e-10 * (alone.sum() + empty_bps))
     assert ceiling >= best - margin
     assert budget < 10**9 or ceiling <= best + margin
 
 
 @pytest.mark.parametrize("changes", [{}, WIDE])
 def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
-    found = [
-        answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)
-    ]
+    found = [answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)]
     gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]
     assert min(gaps) >= 0 and np.mean(gaps) <= 0.01

@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from support import command
 
 CASES = [
@@ -76,8 +75,7 @@ CASES = [
     ("-m seed=range(3,3)", "makes no jobs"),
     (
         " ".join(
-            f"+sweep.over.{key}={list(range(1, 31))}".replace(" ", "")
-            for key in ("cells", "pairs_max", "mmwave_bands")
+            f"+sweep.over.{key}={list(range(1, 31))}".replace(" ", "") for key in ("cells", "pairs_max", "mmwave_bands")
         ),
         "27,000 points",
     ),

@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from support import network
 
 from hcnsim.kernels import antenna, path_loss
 from hcnsim.kernels.scenario import Layout
-from support import network
 
 
 def test_the_antenna_and_k0_have_their_known_values():
@@ -32,12 +32,7 @@ def test_misalignment_turns_beams_clockwise():
 
 
 def test_the_compiled_channel_equals_its_plain_functions_used_as_plug_ins():
-    changes = {
-        "path_loss_exponent": 2.7,
-        "misalignment_deg": -7.0,
-        "station_height_m": 9.0,
-        "mui_factor": 0.4,
-    }
+    changes = {"path_loss_exponent": 2.7, "misalignment_deg": -7.0, "station_height_m": 9.0, "mui_factor": 0.4}
     plain = {
         "path_loss": functools.partial(path_loss.power_law, exponent=2.7),
         "antenna": functools.partial(antenna.ieee_802_15_3c),
@@ -48,9 +43,7 @@ def test_the_compiled_channel_equals_its_plain_functions_used_as_plug_ins():
 
 
 def test_fading_is_exponential_and_on_cellular_bands_only():
-    per_drop = [
-        network(drop, fading="per_drop").cellular_gain / network(drop).cellular_gain for drop in range(200)
-    ]
+    per_drop = [network(drop, fading="per_drop").cellular_gain / network(drop).cellular_gain for drop in range(200)]
     assert all(np.ptp(ratio) < 1e-12 for ratio in per_drop)
     assert stats.kstest([ratio[0, 0] for ratio in per_drop], "expon").pvalue > 0.001
     plain, faded = network(1), network(1, fading="per_link")
@@ -59,22 +52,16 @@ def test_fading_is_exponential_and_on_cellular_bands_only():
     np.testing.assert_array_equal(faded.mmwave_gain, plain.mmwave_gain)
 
 
-@pytest.mark.parametrize(
-    "override", ["scenario.fading=per_link", "scenario=urban_micro", "scenario=indoor_office"]
-)
+@pytest.mark.parametrize("override", ["scenario.fading=per_link", "scenario=urban_micro", "scenario=indoor_office"])
 def test_a_further_band_leaves_every_random_gain_as_it_was(override):
     before, after = network(2, override), network(2, override, cellular_bands=5)
-    np.testing.assert_array_equal(
-        before.cellular_gain, after.cellular_gain[: before.n_links, : before.n_links]
-    )
+    np.testing.assert_array_equal(before.cellular_gain, after.cellular_gain[: before.n_links, : before.n_links])
     np.testing.assert_array_equal(before.mmwave_gain, after.mmwave_gain)
 
 
 def losses_db(model, station_m, ground_m, *, shadowing, carrier_hz=5e9):
     ground = np.full((200_000, 1), float(ground_m))
-    paths = path_loss.Paths(
-        np.hypot(ground, station_m - 1.5), ground, 1.5, np.array([station_m]), carrier_hz, False
-    )
+    paths = path_loss.Paths(np.hypot(ground, station_m - 1.5), ground, 1.5, np.array([station_m]), carrier_hz, False)
     return model(paths, np.random.default_rng(0), shadowing=shadowing).ravel()
 
 

@@ -14,9 +14,9 @@ import boto3
 import polars as pl
 import pytest
 from moto.server import ThreadedMotoServer
+from support import SMALL, Process, command, comparable, run, stored, wait_for
 
 from hcnsim.pipeline import api
-from support import SMALL, Process, command, comparable, run, stored, wait_for
 
 TRACKED = """
 import os, pathlib, time, ray
@@ -68,9 +68,9 @@ def cluster(s3, tmp_path_factory):
     # A plain path gives the dependencies, but does not run the hook of an editable installation.
     (next(bare.glob("lib/*/site-packages")) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     python = str(bare / "bin/python")
-    assert subprocess.run(
-        [python, "-c", "import ray, hcnsim.kernels"], cwd=bare, capture_output=True
-    ).stderr.endswith(b"'hcnsim'\n")
+    assert subprocess.run([python, "-c", "import ray, hcnsim.kernels"], cwd=bare, capture_output=True).stderr.endswith(
+        b"'hcnsim'\n"
+    )
     with tempfile.TemporaryDirectory(dir="/tmp") as short:
         env = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": short}
         with subprocess.Popen(
@@ -134,9 +134,7 @@ def test_running_resuming_and_reporting_in_s3(cluster, s3, hcnsim):
     said = hcnsim("run", "executor=inline", *settings, "drops=20000").err
     assert shards[-1] in said and not any("draft" in key for key in keys)
 
-    in_bucket = pl.concat(
-        pl.read_parquet(s3.get_object(Bucket="bucket", Key=key)["Body"].read()) for key in shards
-    )
+    in_bucket = pl.concat(pl.read_parquet(s3.get_object(Bucket="bucket", Key=key)["Body"].read()) for key in shards)
     assert comparable(in_bucket).equals(comparable(run(*settings[:-1], "drops=20000")))
     assert comparable(api.load("s3://bucket/a study")).equals(stored())
     hcnsim("report", "s3://bucket/a study")

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from support import ROOT, command
 
 from hcnsim.kernels import sources
-from support import ROOT, command
 
 PACKAGES = ("kernels", "analysis", "pipeline", "conf")
 
@@ -26,9 +26,7 @@ def installed(tmp_path_factory):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
-    expected = {
-        f"hcnsim/{file.relative_to(source)}" for name in PACKAGES for file in (source / name).rglob("*.*")
-    }
+    expected = {f"hcnsim/{file.relative_to(source)}" for name in PACKAGES for file in (source / name).rglob("*.*")}
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
     )
@@ -47,12 +45,7 @@ def test_the_paper_runs_from_a_wheel_under_uv_with_no_writable_home(installed):
         return {file: file.stat().st_mtime_ns for file in installed.glob("lib/*/site-packages/hcnsim/**/*")}
 
     before, uv = files(), str(Path(sys.executable).with_name("uv"))
-    env = {
-        "VIRTUAL_ENV": str(installed),
-        "HOME": "/dev/null/home",
-        "XDG_CACHE_HOME": None,
-        "PATH": "/usr/bin:/bin",
-    }
+    env = {"VIRTUAL_ENV": str(installed), "HOME": "/dev/null/home", "XDG_CACHE_HOME": None, "PATH": "/usr/bin:/bin"}
     env["NUMBA_CACHE_DIR"] = str(sources.cache_folder().parent)  # only to save compiling everything again
     result = command(
         "paper",
@@ -62,9 +55,7 @@ def test_the_paper_runs_from_a_wheel_under_uv_with_no_writable_home(installed):
     )
     assert pl.read_csv("outputs/claims.csv")["ours"].count() == 19
     assert os.listdir() == ["outputs"] and files() == before
-    assert (
-        "Starting Ray" in result.err and "warn" not in result.err.lower() and "Matplotlib" not in result.err
-    )
+    assert "Starting Ray" in result.err and "warn" not in result.err.lower() and "Matplotlib" not in result.err
 
 
 COUNT_COMPILATIONS = """

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import ROOT, run, shard_files
 
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.layout import read_layout
-from support import ROOT, run, shard_files
 
 SITE = (ROOT / "examples/site.csv").read_text()
 LINES = SITE.splitlines()
@@ -24,13 +24,7 @@ def save(content, name="site.csv"):
 
 def test_the_file_places_every_link_and_sets_the_counts():
     links = run(f"scenario.layout={save(SITE)}", "drops=2", "allocator=mmw", table="links").filter(drop=1)
-    assert links.filter(kind="d2d")[["cell", "tx_x_m", "tx_y_m", "rx_x_m", "rx_y_m"]].row(3) == (
-        1,
-        50,
-        25,
-        58,
-        21.5,
-    )
+    assert links.filter(kind="d2d")[["cell", "tx_x_m", "tx_y_m", "rx_x_m", "rx_y_m"]].row(3) == (1, 50, 25, 58, 21.5)
     users = links.filter(kind="cellular")[["cell", "band", "tx_x_m", "rx_x_m"]].rows()
     assert sorted(users) == [(0, 0, 35.5, 30), (0, 1, 18, 30), (1, 0, 62, 55), (1, 1, 47.25, 55)]
     assert api.load("outputs")[["cells", "cellular_bands", "n_pairs"]].row(0) == (2, 2, 5)
@@ -38,9 +32,7 @@ def test_the_file_places_every_link_and_sets_the_counts():
 
 @pytest.mark.parametrize("left_out", [("user",), ("pair",), ("user", "pair")])
 def test_what_the_file_leaves_out_is_drawn_around_its_stations(left_out):
-    first, second = (
-        api.network([f"scenario.layout={save(without(*left_out))}"], drop=drop) for drop in (0, 1)
-    )
+    first, second = (api.network([f"scenario.layout={save(without(*left_out))}"], drop=drop) for drop in (0, 1))
     assert first.n_cellular_bands == (3 if "user" in left_out else 2)
     assert np.array_equal(first.tx_m[0], second.tx_m[0]) == ("pair" not in left_out)
     assert np.array_equal(first.tx_m[-1], second.tx_m[-1]) == ("user" not in left_out)
@@ -49,8 +41,7 @@ def test_what_the_file_leaves_out_is_drawn_around_its_stations(left_out):
 
 def test_content_and_not_path_is_the_identity():
     rows = [
-        run(f"scenario.layout={path}", "drops=1", "allocator=mmw")
-        for path in (save(SITE), save(EUROPEAN, "b.csv"))
+        run(f"scenario.layout={path}", "drops=1", "allocator=mmw") for path in (save(SITE), save(EUROPEAN, "b.csv"))
     ]
     assert rows[0].equals(rows[1]) and len(shard_files()) == 1
     moved = run(f"scenario.layout={save(SITE.replace('28.5', '29'))}", "drops=1", "allocator=mmw")
@@ -87,10 +78,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (
-            SITE.replace("pair,south,50", "pair,soth,50"),
-            "line 11: cell 'soth' has no station. Did you mean south?",
-        ),
+        (SITE.replace("pair,south,50", "pair,soth,50"), "line 11: cell 'soth' has no station. Did you mean south?"),
         (SITE.replace("22,75,28.5,80", "22,75,28.5,"), "line 8: rx_y_m is missing"),
         (SITE.replace("22,75,28.5,80", "22,75,22,75"), "line 8: the pair has zero length"),
         (SITE + "user,south,1,2,,", "line 3: cell 'south' has 3 users where others have 2"),
@@ -123,6 +111,4 @@ def test_what_is_wrong_or_ambiguous_is_named(hcnsim, content, words):
     "override", ["sweep=cells", "sweep=cellular_bands", "sweep=cell_radius", "scenario.pairs_max=9"]
 )
 def test_keys_that_the_file_fixes_cannot_be_varied(hcnsim, override):
-    assert (
-        "scenario.layout fixes it" in hcnsim("run", f"scenario.layout={save(SITE)}", override, status=2).err
-    )
+    assert "scenario.layout fixes it" in hcnsim("run", f"scenario.layout={save(SITE)}", override, status=2).err

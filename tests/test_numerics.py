@@ -65,7 +65,5 @@ def test_a_drops_stream_does_not_depend_on_its_batch(span):
 
 
 def test_seeds_purposes_and_drops_all_have_streams_of_their_own():
-    states = [
-        Streams.of(seed, range(50)).states(purpose) for seed in (0, 1, 2**40) for purpose in ("mmw", "hcn")
-    ]
+    states = [Streams.of(seed, range(50)).states(purpose) for seed in (0, 1, 2**40) for purpose in ("mmw", "hcn")]
     assert len(np.unique(states)) == 6 * 50 * 4

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from support import HCNSIM, SMALL, run, stored
 
 from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.figures.sweep import sweep_figures
@@ -19,7 +20,6 @@ from hcnsim.analysis.selection import select_stored
 from hcnsim.analysis.summary import summarise
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.paper import SWEEPS
-from support import HCNSIM, SMALL, run, stored
 
 INLINE = ("run", "executor=inline", *SMALL)
 
@@ -58,11 +58,7 @@ def test_the_paper_from_end_to_end(hcnsim):
 
     def means(sweep, allocator, metric="system_rate_bps"):
         own = rows.filter(sweep=sweep, allocator=allocator)
-        return (
-            own.group_by("cells", "blockage_per_m")
-            .agg(pl.mean(metric))
-            .sort("cells", "blockage_per_m")[metric]
-        )
+        return own.group_by("cells", "blockage_per_m").agg(pl.mean(metric)).sort("cells", "blockage_per_m")[metric]
 
     ours = dict(claims[["paper", "ours"]].rows())
     assert ours[103] == pytest.approx(100 * (means("cells", "hcn_heu") / means("cells", "hcn") - 1).mean())
@@ -78,9 +74,7 @@ def test_the_paper_from_end_to_end(hcnsim):
     assert page.text.index("claims beside ours") < page.text.index("Fig. 2a: the optimum")
 
     # From the Parquet alone, and undisturbed by other variants in the folder.
-    before = {
-        file: file.read_bytes() for file in (Path("outputs/claims.csv"), Path("outputs/blockage/summary.csv"))
-    }
+    before = {file: file.read_bytes() for file in (Path("outputs/claims.csv"), Path("outputs/blockage/summary.csv"))}
     run("sweep=cells", "drops=5", "seed=1", "scenario.beamwidth_deg=10", "allocator.hcn_heu.patience=1")
     for file in Path("outputs").rglob("*.*"):
         if file.suffix != ".parquet":
@@ -103,11 +97,7 @@ def test_multirun_jobs_become_separate_rows_curves_and_panels(hcnsim):
     assert pl.read_csv("outputs/point/summary.csv")["drops"].to_list() == [5] * (2 * 2 * 3)
     figure = figures()["system_rate_bps"]
     assert [ax.get_title() for ax in figure.axes] == ["beamwidth_deg=15", "beamwidth_deg=60"]
-    assert {line.get_gid() for line in figure.axes[0].lines} == {
-        "HCN-heu (patience=1)",
-        "HCN-heu (patience=5)",
-        "MMW",
-    }
+    assert {line.get_gid() for line in figure.axes[0].lines} == {"HCN-heu (patience=1)", "HCN-heu (patience=5)", "MMW"}
     assert len({line.get_marker() for line in figure.axes[0].lines}) == 3
     assert figure.axes[0].get_ylabel() == "System rate (Gbit/s)"
     assert [path.name for path in Path().iterdir()] == ["outputs"]
@@ -124,9 +114,7 @@ def test_a_failed_job_is_named_and_the_others_go_on(hcnsim):
 
 
 def test_a_grid_becomes_heat_maps():
-    rows = run(
-        "drops=3", "allocator=mmw", "+sweep.over.cells=[2,4,6]", "+sweep.over.blockage_per_m=[0.01,0.1]"
-    )
+    rows = run("drops=3", "allocator=mmw", "+sweep.over.cells=[2,4,6]", "+sweep.over.blockage_per_m=[0.01,0.1]")
     ax = figures()["heat_map"].axes[0]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Number of cells", "Blockage β (1/m)")
     assert ax.images[0].get_array()[1, 2] == pytest.approx(
@@ -148,9 +136,7 @@ def test_one_drop_has_means_but_no_intervals(hcnsim):
     hcnsim(*INLINE, "drops=1", "links=true")
     summary = pl.read_csv("outputs/point/summary.csv")
     assert summary["system_rate_bps"].count() == 4 and summary["system_rate_bps_ci_low"].count() == 0
-    assert {"cdf_sinr_db.png", "cdf_rate_bps.png", "modes.png", "links_summary.tex"} <= set(
-        os.listdir("outputs/point")
-    )
+    assert {"cdf_sinr_db.png", "cdf_rate_bps.png", "modes.png", "links_summary.tex"} <= set(os.listdir("outputs/point"))
     hcnsim(*INLINE, "drops=1", "allocator=mmw")
     assert not {"cdf_sinr_db.png", "gain.png"} & set(os.listdir("outputs/point"))
 
@@ -179,10 +165,7 @@ def test_a_users_text_stays_text(hcnsim):
     )
     hcnsim(*INLINE, "--config-dir", "mine", "sweep=odd", "drops=3")
     hcnsim("report", "outputs")
-    page, summary = (
-        Page("outputs/report.html"),
-        pl.read_csv(Path("outputs", name, "summary.csv").read_bytes()),
-    )
+    page, summary = (Page("outputs/report.html"), pl.read_csv(Path("outputs", name, "summary.csv").read_bytes()))
     assert title in page.text and not {"script", "i"} & set(page.tags)
     assert summary["sweep"][0] == f"'{name}" and "'@x" in summary["allocator"]
     assert summary["gain_percent"].dtype == pl.Float64 and summary["gain_percent"].min() < 0
@@ -212,9 +195,7 @@ def test_inspect_replays_exactly_the_stored_numbers(hcnsim):
 
 def test_a_terminal_gets_a_bar_and_a_file_gets_plain_lines(hcnsim):
     ours, theirs = pty.openpty()
-    with subprocess.Popen(
-        [HCNSIM, *INLINE, "drops=50000"], stderr=theirs, env=os.environ | {"TERM": "xterm"}
-    ):
+    with subprocess.Popen([HCNSIM, *INLINE, "drops=50000"], stderr=theirs, env=os.environ | {"TERM": "xterm"}):
         os.close(theirs)
         seen = b""
         with contextlib.suppress(OSError):  # how a terminal says that its other end has closed

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from support import ROOT, SMALL, run, stored
 
 from hcnsim.pipeline import api
-from support import ROOT, SMALL, run, stored
 
 MINE = ("+allocator.mine._target_=mine.choose", *SMALL)
 
@@ -29,9 +29,7 @@ def test_it_faces_the_same_drops_and_appears_in_the_summary(hcnsim):
     """)
     out = hcnsim("run", "executor=inline", "drops=20", *MINE, "+allocator.mine.patience=10.0").out
     rows = stored()
-    assert rows.filter(allocator="mine")["system_rate_bps"].equals(
-        rows.filter(allocator="hcn_heu")["system_rate_bps"]
-    )
+    assert rows.filter(allocator="mine")["system_rate_bps"].equals(rows.filter(allocator="hcn_heu")["system_rate_bps"])
     assert rows.filter(allocator="mine")["allocator_params"][0] == '{"patience": 10}'
     assert "mine" in out
     assert sorted(path.name for path in Path().iterdir()) == ["mine.py", "outputs"]
@@ -95,9 +93,7 @@ def test_a_failure_says_where_keeps_finished_work_and_can_be_replayed(hcnsim, fa
                 {fault}
             return [3] * network.n_pairs
     """)
-    message = hcnsim(
-        "run", "executor=inline", "drops=40", "+sweep.over.mmwave_bands=[2,3]", *MINE, status=1
-    ).err
+    message = hcnsim("run", "executor=inline", "drops=40", "+sweep.over.mmwave_bands=[2,3]", *MINE, status=1).err
     assert "scenario.mmwave_bands=3: Allocator mine failed on drop 25" in message and words in message
     assert "simulate.py" not in message
     assert len(stored().filter(allocator="mine")) == 40 + 25
@@ -114,9 +110,7 @@ def test_it_cannot_alter_what_is_scored_or_what_others_see():
             return [3] * network.n_pairs
     """)
     rows, clean = run(*MINE, "drops=5"), run(*SMALL, "drops=5", "output=clean")
-    assert rows["system_rate_bps"].equals(
-        pl.concat([clean, clean.filter(allocator="mmw_1")])["system_rate_bps"]
-    )
+    assert rows["system_rate_bps"].equals(pl.concat([clean, clean.filter(allocator="mmw_1")])["system_rate_bps"])
 
 
 @pytest.mark.parametrize(
@@ -125,11 +119,7 @@ def test_it_cannot_alter_what_is_scored_or_what_others_see():
         ("def chose(network, rng): ...", [], "Did you mean mine.chose?"),
         ("def choose(network): ...", [], "must take two arguments"),
         ("def choose(network, rng, passes): ...", [], "+allocator.mine.passes=VALUE"),
-        (
-            "def choose(network, rng, passes=1): ...",
-            ["+allocator.mine.pases=2"],
-            "Did you mean allocator.mine.passes?",
-        ),
+        ("def choose(network, rng, passes=1): ...", ["+allocator.mine.pases=2"], "Did you mean allocator.mine.passes?"),
         ("def choose(network, rng, x=1): ...", ["+allocator.mine.x=nan"], "allocator.mine.x=nan"),
         ("def choose(:", [], "SyntaxError"),
         ("import no_such_library", [], "no_such_library"),
@@ -151,13 +141,10 @@ def test_a_channel_of_ones_own_serves_every_allocator():
     rows = run(*channel, "drops=3", "allocator=[hcn_heu,search,optimal,certified]")
     assert rows["path_loss"][0].startswith("my_channel.close_in(exponent=2.1, shadowing_db=4)@")
     assert (
-        rows.filter(allocator="certified")["upper_bound_bps"]
-        >= rows.filter(allocator="optimal")["system_rate_bps"]
+        rows.filter(allocator="certified")["upper_bound_bps"] >= rows.filter(allocator="optimal")["system_rate_bps"]
     ).all()
 
-    free_space = api.network(
-        [*channel, "+scenario.path_loss.exponent=2", "+scenario.path_loss.shadowing_db=0"]
-    )
+    free_space = api.network([*channel, "+scenario.path_loss.exponent=2", "+scenario.path_loss.shadowing_db=0"])
     cone_over_peak = 2 / (1 - np.cos(np.radians(15))) / 10**1.590998
     expected = api.network(SMALL).mmwave_gain.diagonal() * cone_over_peak**2
     np.testing.assert_allclose(free_space.mmwave_gain.diagonal(), expected, rtol=1e-5)
@@ -165,11 +152,7 @@ def test_a_channel_of_ones_own_serves_every_allocator():
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [
-        ("paths.distance_m[0]", "shape"),
-        ("paths.distance_m * float('nan')", "NaN"),
-        ("1 / 0", "ZeroDivisionError"),
-    ],
+    [("paths.distance_m[0]", "shape"), ("paths.distance_m * float('nan')", "NaN"), ("1 / 0", "ZeroDivisionError")],
 )
 def test_a_faulty_channel_is_reported_with_its_drop(fault, words):
     module(f"def loss(paths, rng): return {fault}")

@@ -3,15 +3,15 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from strategies import drops, scenarios
+from support import network, scenario
+from twin import Paper
 
 from hcnsim.kernels.batches import one_drop, plan_batches
 from hcnsim.kernels.metrics import drop_metrics
 from hcnsim.kernels.network import Network
 from hcnsim.kernels.rates import score
 from hcnsim.kernels.scenario import Layout
-from strategies import drops, scenarios
-from support import network, scenario
-from twin import Paper
 
 
 def random_bands(net, *stack):
@@ -43,9 +43,7 @@ def test_a_lone_pair_hears_only_noise():
     assert net.link_rates_bps([3])[0] == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"cellular_bands": 1, "mmwave_bands": 1}, {"cells": 1, "pairs_max": 2}]
-)
+@pytest.mark.parametrize("changes", [{}, {"cellular_bands": 1, "mmwave_bands": 1}, {"cells": 1, "pairs_max": 2}])
 def test_the_rest_of_the_batch_changes_no_bit(changes):
     point = scenario(**changes)
     for plan in list(plan_batches(point, 0, range(300)))[::4]:
@@ -61,9 +59,7 @@ def test_the_rest_of_the_batch_changes_no_bit(changes):
 def test_metrics_follow_from_the_link_rates():
     batch, net = one_drop(scenario(), 0, 2), network(2)
     bands = random_bands(net)
-    metrics = {
-        name: value.item() for name, value in drop_metrics(score(batch.tables, bands[None, None])).items()
-    }
+    metrics = {name: value.item() for name, value in drop_metrics(score(batch.tables, bands[None, None])).items()}
     pairs, users = np.split(net.link_rates_bps(bands), [net.n_pairs])
     assert metrics == pytest.approx(
         {
@@ -90,17 +86,11 @@ def test_incremental_scoring_agrees_with_the_rate_kernel(point, drop):
     net, rng = Network(one_drop(point, 0, drop)), np.random.default_rng(drop)
     moves = net.moves(random_bands(net))
     for _ in range(30 if net.n_pairs else 0):
-        pair, band, now_bps = (
-            rng.integers(net.n_pairs),
-            rng.integers(net.n_bands),
-            net.system_rate_bps(moves.bands),
-        )
+        pair, band, now_bps = (rng.integers(net.n_pairs), rng.integers(net.n_bands), net.system_rate_bps(moves.bands))
         options = np.tile(moves.bands, (net.n_bands, 1))
         options[:, pair] = range(net.n_bands)
         then_bps = net.system_rate_bps(options)
-        np.testing.assert_allclose(
-            moves.gains_bps(pair), then_bps - now_bps, rtol=0, atol=1e-11 * then_bps.max()
-        )
+        np.testing.assert_allclose(moves.gains_bps(pair), then_bps - now_bps, rtol=0, atol=1e-11 * then_bps.max())
         assert moves.gain_bps(pair, band) == moves.gains_bps(pair)[band]
         moves.move(pair, band)
     assert moves.system_rate_bps == pytest.approx(net.system_rate_bps(moves.bands), rel=1e-13)

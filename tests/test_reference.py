@@ -6,11 +6,11 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from polars.testing import assert_frame_equal
-
 import reference
-from hcnsim.pipeline import api
+from polars.testing import assert_frame_equal
 from support import comparable, shard_files, stored
+
+from hcnsim.pipeline import api
 
 TABLES = ("drops", "links", "gain_tables")
 
@@ -45,6 +45,4 @@ def test_a_run_recognises_the_current_set_as_its_own():
 def test_a_shard_carries_its_format_config_and_libraries():
     metadata = pq.read_metadata(next(Path(reference.DATA, reference.CURRENT).rglob("*.parquet"))).metadata
     assert metadata[b"hcnsim.format_version"] == b"1"
-    assert all(
-        word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run")
-    )
+    assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))

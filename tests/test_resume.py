@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
 
 from hcnsim.analysis import shards
 from hcnsim.analysis.errors import DamagedShardError
@@ -19,7 +20,6 @@ from hcnsim.analysis.folder import Folder
 from hcnsim.analysis.series import Series
 from hcnsim.pipeline import api
 from hcnsim.pipeline.execution import backlog, simulate
-from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
 
 
 @pytest.fixture
@@ -53,12 +53,7 @@ def test_running_again_computes_only_what_is_missing(computed):
         assert len(computed) == expected
         assert rows["drop"].max() == int(overrides[0][6:]) - 1
         if before is not None:  # run times included
-            assert (
-                pl.read_parquet(shard_files_of_drops())
-                .join(before, KEY, "semi")
-                .sort(KEY)
-                .equals(before.sort(KEY))
-            )
+            assert pl.read_parquet(shard_files_of_drops()).join(before, KEY, "semi").sort(KEY).equals(before.sort(KEY))
 
 
 def shard_files_of_drops():
@@ -71,9 +66,7 @@ def test_a_runs_summary_covers_what_it_asked_for_and_needs_no_ray(hcnsim):
     assert "stored already" in said and "Ray" not in said
     summary = pl.read_csv("outputs/point/summary.csv")
     mean = rows.filter(pl.col("drop") < 25, allocator="mmw", mmwave_bands=3)["system_rate_bps"].mean()
-    assert summary[["allocator", "drops", "system_rate_bps"]].rows() == [
-        ("mmw", 25, pytest.approx(mean, rel=1e-14))
-    ]
+    assert summary[["allocator", "drops", "system_rate_bps"]].rows() == [("mmw", 25, pytest.approx(mean, rel=1e-14))]
     assert not Path("outputs/point/links_summary.csv").exists()
 
 
@@ -145,11 +138,7 @@ def flipped(content, place):
 
 @pytest.mark.parametrize(
     "damage",
-    [
-        lambda content: b"",
-        lambda content: content[: len(content) // 2],
-        lambda content: flipped(content, 2500),
-    ],
+    [lambda content: b"", lambda content: content[: len(content) // 2], lambda content: flipped(content, 2500)],
     ids=["empty", "truncated", "flipped bit"],
 )
 def test_a_damaged_shard_is_named_set_aside_and_recomputed(hcnsim, computed, damage):
@@ -184,8 +173,7 @@ def test_a_copy_under_another_name_is_set_aside():
     shutil.copy(shard_files()[0], shard_files()[0].with_name("copy.parquet"))
     with pytest.raises(DamagedShardError, match="copy"):
         shards.read(
-            Folder.at("outputs/point"),
-            str(next(Path("outputs/point").rglob("copy*")).relative_to("outputs/point")),
+            Folder.at("outputs/point"), str(next(Path("outputs/point").rglob("copy*")).relative_to("outputs/point"))
         )
     run(*SMALL, "drops=3", "allocator=mmw")
     assert stored().equals(good)
@@ -211,9 +199,7 @@ def test_a_disk_that_fills_up_loses_nothing():
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit),
     ).err
-    assert (
-        "Cannot write outputs/point/drops" in message and "intact" in message and "Traceback" not in message
-    )
+    assert "Cannot write outputs/point/drops" in message and "intact" in message and "Traceback" not in message
     assert stored().equals(good)
     assert all(file.suffix == ".parquet" for file in Path("outputs").rglob("*") if file.is_file())
 
@@ -239,8 +225,6 @@ def test_two_commands_in_one_folder():
 def test_two_thousand_pairs_in_a_drop():
     size = "scenario.cells=200", "scenario.pairs_min=10", "scenario.pairs_max=10", "scenario.area_m=600"
     rates = dict(
-        run(*size, "drops=1", "allocator=[hcn_heu,mmw]")
-        .filter(n_pairs=2000)[["allocator", "system_rate_bps"]]
-        .rows()
+        run(*size, "drops=1", "allocator=[hcn_heu,mmw]").filter(n_pairs=2000)[["allocator", "system_rate_bps"]].rows()
     )
     assert rates["hcn_heu"] > rates["mmw"] > 0

@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
+from support import SMALL, comparable, run, shard_files, stored
 
 from hcnsim.analysis import statistics
 from hcnsim.analysis.claims import mean_gain
@@ -9,7 +10,6 @@ from hcnsim.analysis.folder import Folder
 from hcnsim.analysis.links import CDF_LEVELS, summarise_links
 from hcnsim.analysis.selection import select_stored
 from hcnsim.pipeline import api
-from support import SMALL, comparable, run, shard_files, stored
 
 
 def only_selection():
@@ -49,10 +49,7 @@ def test_intervals_cover_95_percent_of_the_time_on_simulated_rates(drops):
 
 def test_the_interval_of_an_averaged_gain_allows_for_shared_drops():
     rows = run("drops=400", "allocator=[hcn_heu,mmw]", "+sweep.over.beamwidth_deg=[25,30,35]")
-    x, y = (
-        rows.filter(allocator=name)["system_rate_bps"].to_numpy().reshape(3, -1)
-        for name in ("hcn_heu", "mmw")
-    )
+    x, y = (rows.filter(allocator=name)["system_rate_bps"].to_numpy().reshape(3, -1) for name in ("hcn_heu", "mmw"))
     gain, half_width = mean_gain(only_selection())
     picks = np.random.default_rng(0).integers(400, size=(4000, 400))
     bootstrap = 100 * (x[:, picks].mean(axis=2) / y[:, picks].mean(axis=2) - 1).mean(axis=0)
@@ -66,9 +63,7 @@ def test_a_summary_over_several_blocks_equals_plain_means():
     for metric in ("system_rate_bps", "iterations", "jain_index"):
         values = rows[metric].to_numpy()
         interval = stats.t.interval(0.95, len(values) - 1, values.mean(), stats.sem(values))
-        assert (summary[f"{metric}_ci_low"], summary[f"{metric}_ci_high"]) == pytest.approx(
-            interval, rel=1e-12
-        )
+        assert (summary[f"{metric}_ci_low"], summary[f"{metric}_ci_high"]) == pytest.approx(interval, rel=1e-12)
     assert summary["cellular_pair_percent"] == pytest.approx(
         100 * (1 - rows["n_mmwave_pairs"] / rows["n_pairs"]).mean()
     )
@@ -84,10 +79,7 @@ def test_gains_use_only_the_drops_that_both_have():
 
 def test_every_allocator_is_held_against_the_proven_bound():
     rows = run(*SMALL, "drops=5", "allocator=[mmw,certified]")
-    gap = (
-        100
-        * (1 - rows.filter(allocator="mmw")["system_rate_bps"] / rows["upper_bound_bps"].drop_nulls()).mean()
-    )
+    gap = 100 * (1 - rows.filter(allocator="mmw")["system_rate_bps"] / rows["upper_bound_bps"].drop_nulls()).mean()
     assert api.summary("outputs")["bound_gap_percent"][0] == pytest.approx(gap)
 
 

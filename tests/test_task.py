@@ -1,12 +1,12 @@
 """How work is cut into tasks, and who stores it."""
 
 import pytest
+from support import SMALL, request_for, shard_files
 
 from hcnsim.analysis.folder import Folder
 from hcnsim.pipeline.execution.backlog import Backlog
 from hcnsim.pipeline.execution.planner import plan
 from hcnsim.pipeline.execution.task import Task, run_task
-from support import SMALL, request_for, shard_files
 
 
 def one_piece(drops):
@@ -40,8 +40,6 @@ def test_tasks_cover_the_work_once_and_suit_its_speed(drop_s, drops):
         piece, known_s, _ = backlog.take(workers=8, task_s=4.0)
         taken.append(piece.drops if known_s else piece.drops[:1])
         backlog.settle(piece, len(taken[-1]), drop_s)
-    assert [part.start for part in taken] == [0, *(part.stop for part in taken[:-1])] and taken[
-        -1
-    ].stop == drops
+    assert [part.start for part in taken] == [0, *(part.stop for part in taken[:-1])] and taken[-1].stop == drops
     assert max(map(len, taken)) * drop_s <= max(4.5, drop_s)
     assert drop_s > 1e-3 or all(part.stop % 8192 == 0 for part in taken[1:-1])

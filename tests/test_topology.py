@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import network, scenario
 
 from hcnsim.kernels import batches
 from hcnsim.kernels.streams import Streams
 from hcnsim.kernels.topology import draw_cells
-from support import network, scenario
 
 
 def test_devices_are_uniform_by_area_and_independent():
@@ -36,13 +36,7 @@ def test_stations_and_pair_counts_are_uniform(placement, low, high):
 
 @pytest.mark.parametrize(
     "changes",
-    [
-        {"cellular_bands": 7},
-        {"mmwave_bands": 1},
-        {"beamwidth_deg": 11.0},
-        {"fading": "per_link"},
-        {"reuse_factor": 2},
-    ],
+    [{"cellular_bands": 7}, {"mmwave_bands": 1}, {"beamwidth_deg": 11.0}, {"fading": "per_link"}, {"reuse_factor": 2}],
 )
 def test_radio_settings_and_band_counts_move_nobody(changes):
     before, after = network(4), network(4, **changes)

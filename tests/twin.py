@@ -35,15 +35,8 @@ class Paper:
 
     def cellular_mw(self, tx, rx):
         s = self.s
-        gains = linear(s.device_gain_dbi) * linear(
-            s.station_gain_dbi if rx in self.users else s.device_gain_dbi
-        )
-        return (
-            self.fading(tx, rx)
-            * gains
-            * self.length(tx, rx) ** -s.path_loss_exponent
-            * linear(s.cellular_power_dbm)
-        )
+        gains = linear(s.device_gain_dbi) * linear(s.station_gain_dbi if rx in self.users else s.device_gain_dbi)
+        return self.fading(tx, rx) * gains * self.length(tx, rx) ** -s.path_loss_exponent * linear(s.cellular_power_dbm)
 
     def beam(self, here, partner, other):
         """The gain at `here` towards `other`, when it aims at `partner` and is then turned clockwise."""
@@ -58,9 +51,7 @@ class Paper:
         """Eqs. 2 and 3, without ρ."""
         s = self.s
         k0 = (299792458 / s.mmwave_carrier_hz / (4 * math.pi)) ** 2
-        gains = self.beam(self.tx[tx], self.rx[tx], self.rx[rx]) * self.beam(
-            self.rx[rx], self.tx[rx], self.tx[tx]
-        )
+        gains = self.beam(self.tx[tx], self.rx[tx], self.rx[rx]) * self.beam(self.rx[rx], self.tx[rx], self.tx[tx])
         return k0 * gains * self.length(tx, rx) ** -s.path_loss_exponent * linear(s.mmwave_power_dbm)
 
     def rate(self, link, sharing, band):

@@ -32,9 +32,7 @@ def _compare(rows: pl.DataFrame, ax: Axes) -> None:
         ax.plot(paper, place, "o", color="black", markerfacecolor="white", markersize=7, gid="Paper")
         if ours is None:
             continue
-        colour, marker, label = (
-            (_UNREPRODUCED, "X", "Ours: does not reproduce") if note else (_OURS, "D", "Ours")
-        )
+        colour, marker, label = (_UNREPRODUCED, "X", "Ours: does not reproduce") if note else (_OURS, "D", "Ours")
         ax.plot([paper, ours], [place, place], color="#bbbbbb", linewidth=1, zorder=1)
         ax.plot(ours, place, marker, color=colour, markersize=7 if note else 4.5, gid=label)
         if ci_low is not None:

@@ -17,9 +17,7 @@ _CELLULAR_COLOURS = ("#000000", "#8c510a", "#888888", "#332288")
 _MOST_NAMED = 60  # links that are numbered on the map, and bands that the legend lists, stay readable
 
 
-def drop_figure(
-    links_by_title: Mapping[str, pl.DataFrame], scenario: Mapping[str, Any], heading: str
-) -> Figure:
+def drop_figure(links_by_title: Mapping[str, pl.DataFrame], scenario: Mapping[str, Any], heading: str) -> Figure:
     """One panel for each allocator's rows of the `links` table."""
     figure, axes = panels(list(links_by_title), heading, height=5.0, sharex=True, sharey=True)
     figure.set_size_inches(1.25 * figure.get_size_inches())
@@ -52,12 +50,7 @@ def _draw_drop(links: pl.DataFrame, ax: Axes, scenario: Mapping[str, Any]) -> No
         colour, is_pair = _colour(link["band"], scenario), link["kind"] == "d2d"
         ax.plot(*tx, "o" if is_pair else "s", color=colour, markersize=3.5)
         if is_pair:
-            ax.plot(
-                *zip(tx, rx, strict=True),
-                "-" if link["mode"] == "mmwave" else "--",
-                color=colour,
-                linewidth=1,
-            )
+            ax.plot(*zip(tx, rx, strict=True), "-" if link["mode"] == "mmwave" else "--", color=colour, linewidth=1)
         if link["mode"] == "mmwave":
             _draw_beams(ax, tx, rx, colour, scenario)
         if len(links) <= _MOST_NAMED:
@@ -74,13 +67,5 @@ def _draw_beams(
     half_deg, reach_m = scenario["beamwidth_deg"] / 2, 0.3 * math.dist(tx, rx)
     for end, centre_deg in ((tx, aim_deg), (rx, aim_deg + 180)):
         ax.add_patch(
-            Wedge(
-                end,
-                reach_m,
-                centre_deg - half_deg,
-                centre_deg + half_deg,
-                color=colour,
-                alpha=0.22,
-                linewidth=0,
-            )
+            Wedge(end, reach_m, centre_deg - half_deg, centre_deg + half_deg, color=colour, alpha=0.22, linewidth=0)
         )

@@ -62,12 +62,9 @@ def dots(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Scale
     for place, (own, style) in enumerate(_by_allocator(rows, styles)):
         mean, low, high = _estimates(own, metric, scale.divisor)[:, 0]
         labels.append(style.pop("gid"))
-        ax.errorbar(
-            mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style | {"linestyle": "none"}
-        )
-        ax.annotate(
-            f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8
-        )
+        style["linestyle"] = "none"
+        ax.errorbar(mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style)
+        ax.annotate(f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8)
     ax.set_yticks(range(len(labels)), labels)
     ax.set(xlabel=scale.label, ylim=(len(labels) - 0.5, -0.7))
     ax.margins(x=0.1)
@@ -82,7 +79,9 @@ def trade_off(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: 
         y, low, high = _estimates(own, metric, scale.divisor)
         ax.vlines(x, low, high, color=style["color"], linewidth=1)
         ax.hlines(y, left, right, color=style["color"], linewidth=1)
-        ax.plot(x, y, markersize=7, **style | ({"linestyle": "none"} if len(own) == 1 else {}))
+        if len(own) == 1:
+            style["linestyle"] = "none"
+        ax.plot(x, y, markersize=7, **style)
     if is_time:
         ax.set_xscale("log")
         label_decades(ax.xaxis, "s")

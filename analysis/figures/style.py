@@ -33,7 +33,7 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
 
-_BUILT_IN = {
+_BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "hcn_heu": ("#0072b2", "o", "-"),
     "mmw": ("#e69f00", "s", "--"),
     "hcn": ("#009e73", "^", "-."),

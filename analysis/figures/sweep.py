@@ -74,15 +74,10 @@ def _heat_maps(summary: Summary, view: View) -> Figure:
     rows, grid = summary.means.drop_nulls(view.metric), view.axes[:2]
     scale = Scale.of(view.metric, rows[view.metric])
     values = rows[view.metric].to_numpy() / scale.divisor
-    groups, titles, heading = _split(
-        rows, ["label", *(key for key in summary.varying if key not in grid)], view
-    )
+    groups, titles, heading = _split(rows, ["label", *(key for key in summary.varying if key not in grid)], view)
     figure, axes = panels(titles, heading)
     norm = Normalize(values.min(), values.max())
-    images = [
-        plots.heat_map(group, ax, view.metric, scale, grid, norm)
-        for group, ax in zip(groups, axes, strict=True)
-    ]
+    images = [plots.heat_map(group, ax, view.metric, scale, grid, norm) for group, ax in zip(groups, axes, strict=True)]
     figure.colorbar(images[0], ax=axes, label=scale.label)
     return figure
 

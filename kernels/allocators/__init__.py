@@ -23,17 +23,13 @@ OPTIMAL_MAX_PAIRS_ON_TWO_BANDS = 24
 def hcn_heu(
     tables: Tables,
     streams: Streams,
-    patience: Annotated[
-        int, Rule("A phase ends after patience × pairs failed trials in a row", 1, 10**4)
-    ] = 10,
+    patience: Annotated[int, Rule("A phase ends after patience × pairs failed trials in a row", 1, 10**4)] = 10,
 ) -> Answer:
     """The paper's heuristic, Algorithm 1."""
     from hcnsim.kernels.allocators.heuristic import improve
 
     bands = mmw.for_batch(tables, streams).bands
-    trials = improve(
-        tables, bands, streams.states("hcn_heu.mmwave"), streams.states("hcn_heu.cellular"), patience
-    )
+    trials = improve(tables, bands, streams.states("hcn_heu.mmwave"), streams.states("hcn_heu.cellular"), patience)
     return Answer(bands, iterations=trials)
 
 
@@ -106,9 +102,7 @@ def search(
         str, Rule("The sum of rates, or of their logarithms", choices=("sum_rate", "proportional_fair"))
     ] = "sum_rate",
     min_pair_rate_bps: Annotated[float | None, Rule("Floor on each pair's rate, bit/s", 0, 1e15)] = None,
-    min_cellular_sinr_db: Annotated[
-        float | None, Rule("Floor on each cellular user's SINR, dB", -200, 200)
-    ] = None,
+    min_cellular_sinr_db: Annotated[float | None, Rule("Floor on each cellular user's SINR, dB", -200, 200)] = None,
 ) -> Answer:
     """Annealing from the answer of hcn_heu, optionally for fairness or with floors."""
     from hcnsim.kernels.allocators.annealing import Wishes, improve
@@ -122,9 +116,7 @@ def certified(
     tables: Tables,
     streams: Streams,
     budget: Annotated[int, Rule("Most branch-and-bound steps for one drop", 0, 10**13)] = 200_000_000,
-    tolerance: Annotated[
-        float, Rule("Share of the rate by which the bound may be loose, to save time", 0, 1)
-    ] = 0.002,
+    tolerance: Annotated[float, Rule("Share of the rate by which the bound may be loose, to save time", 0, 1)] = 0.002,
 ) -> Answer:
     """A long search, with a proven upper bound on the rate of any allocation."""
     from hcnsim.kernels.allocators.certificate import upper_bounds_bps

@@ -85,14 +85,7 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
 
 @entry
 def _anneal(
-    tables: Tables,
-    bands: Ints,
-    states: Words,
-    goal: Goal,
-    unit: Floats,
-    heat: float,
-    rounds: int,
-    passes: int,
+    tables: Tables, bands: Ints, states: Words, goal: Goal, unit: Floats, heat: float, rounds: int, passes: int
 ) -> None:
     """Improve allocations, (drop, pair), in place. Each round reheats where the last one ended."""
     peak = np.empty(tables.n_pairs, np.int64)

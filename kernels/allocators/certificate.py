@@ -49,9 +49,7 @@ class _Master:
         self._seen.add((kind, members.tobytes()))
         self._sets.append((kind, members))
         rows = np.append(np.flatnonzero(members), self._n_pairs + kind)
-        self._lp.addCol(
-            -added_bps / self._unit_bps, 0, highspy.kHighsInf, len(rows), rows, np.ones(len(rows))
-        )
+        self._lp.addCol(-added_bps / self._unit_bps, 0, highspy.kHighsInf, len(rows), rows, np.ones(len(rows)))
         return True
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -124,9 +122,7 @@ class _Proof:
         slacks_bps = slack * self.rate_bps * shares / (shares @ self._copies)
         bound_bps, added = self._users_bps + prices.sum(), False
         for kind, (known, slack_bps) in enumerate(zip(profits, slacks_bps, strict=True)):
-            ceiling, members, profit, steps = prove_profit(
-                self._tables, kind, prices, known, slack_bps, self._budget
-            )
+            ceiling, members, profit, steps = prove_profit(self._tables, kind, prices, known, slack_bps, self._budget)
             self._budget -= steps
             bound_bps += self._copies[kind] * ceiling
             if members.any() and profit > known + slack_bps:

@@ -5,15 +5,7 @@ import numpy as np
 from hcnsim.kernels.arrays import Ints, Words
 from hcnsim.kernels.compiled import entry, step
 from hcnsim.kernels.draws import below
-from hcnsim.kernels.ledger import (
-    ROUGH_SUM_RATE,
-    Ledger,
-    copy_bands,
-    gains_more_than,
-    move,
-    open_ledger,
-    rounding,
-)
+from hcnsim.kernels.ledger import ROUGH_SUM_RATE, Ledger, copy_bands, gains_more_than, move, open_ledger, rounding
 from hcnsim.kernels.tables import Tables
 
 

@@ -10,22 +10,12 @@ import numpy as np
 from hcnsim.kernels.arrays import Flags, Floats, Ints, Words
 from hcnsim.kernels.compiled import entry, inlined, step
 from hcnsim.kernels.draws import below
-from hcnsim.kernels.ledger import (
-    NOWHERE,
-    SUM_RATE,
-    Ledger,
-    gain_of_toggle,
-    harm_in_turn,
-    move,
-    open_ledger,
-)
+from hcnsim.kernels.ledger import NOWHERE, SUM_RATE, Ledger, gain_of_toggle, harm_in_turn, move, open_ledger
 from hcnsim.kernels.tables import Tables
 
 
 @entry
-def find_profitable(
-    tables: Tables, band: int, prices: Floats, sets: Flags, state: Words, steps: int
-) -> Floats:
+def find_profitable(tables: Tables, band: int, prices: Floats, sets: Flags, state: Words, steps: int) -> Floats:
     """Replace each set, (walk, pair), by the best on a tabu walk from it, and return the profits.
 
     Quick, but proves nothing.

@@ -100,13 +100,10 @@ def help_text(command: str | None) -> str:
             "", Scenario, _load("scenario/paper")
         ),
         "Metrics": [
-            (name, metric.label + (f", {metric.unit}" if metric.unit else ""))
-            for name, metric in METRICS.items()
+            (name, metric.label + (f", {metric.unit}" if metric.unit else "")) for name, metric in METRICS.items()
         ],
     }
-    return "\n\n".join(
-        [_INTRODUCTIONS[command], *(f"{title}:\n{_columns(rows)}" for title, rows in sections.items())]
-    )
+    return "\n\n".join([_INTRODUCTIONS[command], *(f"{title}:\n{_columns(rows)}" for title, rows in sections.items())])
 
 
 def _load(name: str) -> Any:

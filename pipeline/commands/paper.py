@@ -44,9 +44,7 @@ def main(arguments: Sequence[str]) -> int:
 def _requests(overrides: Sequence[str], config_dir: str | None) -> list[Request]:
     for override in overrides:
         if key_of(override).split(".")[0] == "sweep":
-            raise InputError(
-                f"{override} does not go with hcnsim paper, which runs twelve sweeps. Use hcnsim run."
-            )
+            raise InputError(f"{override} does not go with hcnsim paper, which runs twelve sweeps. Use hcnsim run.")
     # A parameter of an allocator applies to the sweeps that have that allocator.
     tuning = {text: key_of(text).split(".")[1] for text in overrides if text.startswith("allocator.")}
     unused, requests = dict(tuning), []

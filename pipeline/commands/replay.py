@@ -36,9 +36,7 @@ def show_drop(request: Request, drop: int) -> int:
         label, replayed = labels[series.allocator_id], totals.to_pylist()[0]
         frame = _with_strongest_interferer(pl.DataFrame(links), scored.batch.tables)
         stored = _stored_row(folder, series, drop)
-        same = stored is not None and all(
-            stored[key] == replayed[key] for key in replayed if key != "runtime_s"
-        )
+        same = stored is not None and all(stored[key] == replayed[key] for key in replayed if key != "runtime_s")
         verdict = (
             "not stored"
             if stored is None
@@ -47,9 +45,7 @@ def show_drop(request: Request, drop: int) -> int:
             else f"but {stored['system_rate_bps']!r} is stored"
         )
         differs |= stored is not None and not same
-        print(
-            f"{label}: system rate {replayed['system_rate_bps']!r} bit/s, {verdict}\n{_table(frame).as_text()}\n"
-        )
+        print(f"{label}: system rate {replayed['system_rate_bps']!r} bit/s, {verdict}\n{_table(frame).as_text()}\n")
         panels[f"{label}: {replayed['system_rate_bps'] / 1e9:.4g} Gbit/s"] = frame
         frames.append(frame.select(pl.lit(series.allocator).alias("allocator"), pl.all()))
 

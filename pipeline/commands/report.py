@@ -17,9 +17,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("--against")
     options = vars(parser.parse_args(arguments))
     rules = rules_of(SweepSettings)
-    shown = {
-        key: checked(f"--{key}", options[key], *rules[key]) for key in ("metric", "against") if options[key]
-    }
+    shown = {key: checked(f"--{key}", options[key], *rules[key]) for key in ("metric", "against") if options[key]}
 
     from hcnsim.analysis.folder import Folder
     from hcnsim.analysis.selection import select_stored

@@ -48,9 +48,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 class _PassOn(argparse.Action):
-    def __call__(
-        self, parser: object, options: argparse.Namespace, values: object, flag: str | None = None
-    ) -> None:
+    def __call__(self, parser: object, options: argparse.Namespace, values: object, flag: str | None = None) -> None:
         given = values if isinstance(values, list) else [values or "all"]
         options.flags = [*options.flags, self.option_strings[0], *given]
 
@@ -80,9 +78,7 @@ def _collect_jobs(options: argparse.Namespace) -> tuple[dict[str, Request | Inpu
         overrides = [quoted(override, multirun=is_multirun) for override in options.overrides]
         hidden = [f"hydra.sweep.dir='{copy}/.multirun'"] if "--cfg" not in flags else []
         with (
-            mock.patch.object(
-                sys, "argv", ["hcnsim run", *overrides, *hidden, "--config-dir", str(copy), *flags]
-            ),
+            mock.patch.object(sys, "argv", ["hcnsim run", *overrides, *hidden, "--config-dir", str(copy), *flags]),
             mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # or Hydra prints its errors and exits
             explained(copy, options.config_dir),
         ):

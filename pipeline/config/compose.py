@@ -47,19 +47,13 @@ def typed_overrides(hydra_config: Any) -> list[str]:
     return [unquoted(str(text)) for text in OmegaConf.to_container(hydra_config.overrides.task) or []]
 
 
-def frozen(
-    config: DictConfig, hydra_config: Any, config_dir: str | None, flags: Sequence[str] = ()
-) -> Composed:
+def frozen(config: DictConfig, hydra_config: Any, config_dir: str | None, flags: Sequence[str] = ()) -> Composed:
     own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     sweep_file = hydra_config.runtime.choices.get("sweep")
     flags = [*(["--config-dir", config_dir] if config_dir else []), *flags]
     return Composed(
-        values,
-        typed_overrides(hydra_config),
-        sweep_file and str(sweep_file).rpartition("/")[2],
-        config_dir,
-        flags,
+        values, typed_overrides(hydra_config), sweep_file and str(sweep_file).rpartition("/")[2], config_dir, flags
     )
 
 
@@ -75,22 +69,15 @@ def explained(copy: Path, config_dir: str | None) -> Iterator[None]:
 
 
 def _explain(error: Exception, copy: Path) -> str:
-    text = re.sub(
-        r"\nSee https?://\S+|\n\s+(full_key|object_type|reference_type)\W.*", "", str(error)
-    ).strip()
+    text = re.sub(r"\nSee https?://\S+|\n\s+(full_key|object_type|reference_type)\W.*", "", str(error)).strip()
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        known = [
-            *(packaged(group) if group in GROUPS else []),
-            *(file.stem for file in (copy / group).glob("*.yaml")),
-        ]
+        known = [*(packaged(group) if group in GROUPS else []), *(file.stem for file in (copy / group).glob("*.yaml"))]
         return f"{group or '--config-name'}={name} is not known. {suggest(name, known, f'{group}=' if group else '')}"
     if unknown := re.search(r"To append to your config use \+(.*)", text):
         return _explain_unknown(unknown[1])
     if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", text):
-        return (
-            f"{ambiguous[1]} has several values. Add --multirun for one job each, or write a list as [a,b]."
-        )
+        return f"{ambiguous[1]} has several values. Add --multirun for one job each, or write a list as [a,b]."
     if isinstance(error, OverrideParseException):
         return (
             f"{error.override} cannot be read as key=value. "

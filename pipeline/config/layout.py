@@ -21,23 +21,17 @@ def read_layout(path: Path) -> Layout:
     def position(row: Row, columns: tuple[str, str]) -> Position:
         x_m, y_m = (sheet.number(row, column) for column in columns)
         if max(abs(x_m), abs(y_m)) > _FARTHEST_M:
-            raise row.error(
-                f"({x_m:g}, {y_m:g}) is more than {_FARTHEST_M:g} m from the origin. Check the unit."
-            )
+            raise row.error(f"({x_m:g}, {y_m:g}) is more than {_FARTHEST_M:g} m from the origin. Check the unit.")
         return x_m, y_m
 
-    station_rows, user_rows, pair_rows = (
-        [row for row in sheet.rows if row.cells["kind"] == kind] for kind in KINDS
-    )
+    station_rows, user_rows, pair_rows = ([row for row in sheet.rows if row.cells["kind"] == kind] for kind in KINDS)
     if not station_rows:
         raise InputError(f"{path} has no station. Add a row such as station,north,30,70.")
     cells: dict[str, int] = {}
     for row in station_rows:
         if row.cells["cell"] in cells:
             earlier = station_rows[cells[row.cells["cell"]]].line
-            raise row.error(
-                f"cell {row.cells['cell']!r} already has a station, on line {earlier}. Rename one."
-            )
+            raise row.error(f"cell {row.cells['cell']!r} already has a station, on line {earlier}. Rename one.")
         cells[row.cells["cell"]] = len(cells)
 
     def cell_of(row: Row) -> int:
@@ -68,12 +62,8 @@ def _check_row(row: Row) -> None:
         raise row.error(f"kind {kind!r} is not known. {suggest(kind, KINDS)}")
     if not row.cells["cell"]:
         raise row.error(f"the {kind} names no cell. Fill in the column cell.")
-    if kind != "pair" and any(
-        row.cells[column] not in ("", "-", "na", "n/a", "nan", "null") for column in _RX
-    ):
-        raise row.error(
-            f"a {kind} has no receiver. Empty rx_x_m and rx_y_m, or check for unquoted decimal commas."
-        )
+    if kind != "pair" and any(row.cells[column] not in ("", "-", "na", "n/a", "nan", "null") for column in _RX):
+        raise row.error(f"a {kind} has no receiver. Empty rx_x_m and rx_y_m, or check for unquoted decimal commas.")
 
 
 def keys_set_by(layout: Layout) -> dict[str, Any]:

@@ -70,32 +70,23 @@ def resolve(key: str, value: Any, built_in: Mapping[str, Function], folders: Seq
     module, _, name = target.rpartition(".")
     problem = f"{key}._target_={target}"
     if not all(part.isidentifier() for part in target.split(".")) or name == "py":
-        raise InputError(
-            f"{problem} is not of the form module.function. For greedy() in mine.py, use mine.greedy."
-        )
+        raise InputError(f"{problem} is not of the form module.function. For greedy() in mine.py, use mine.greedy.")
     if not module or module.partition(".")[0] == "hcnsim":
-        raise InputError(
-            f"{problem} is neither built in nor of the form module.function. {suggest(name, built_in)}"
-        )
+        raise InputError(f"{problem} is neither built in nor of the form module.function. {suggest(name, built_in)}")
     if module.partition(".")[0] in (*sys.stdlib_module_names, "__main__"):
-        raise InputError(
-            f"{problem} is in a module that Python keeps for itself. Put it in a file of another name."
-        )
+        raise InputError(f"{problem} is in a module that Python keeps for itself. Put it in a file of another name.")
     try:
         code = take_snapshot(module, folders)
         if code is not None:
             with code.importable():
                 loaded = importlib.import_module(module)
     except (Exception, SystemExit) as error:
-        cause = (
-            traceback.format_exception_only(error)
-            if isinstance(error, SyntaxError)
-            else [user_traceback(error)]
-        )
+        cause = traceback.format_exception_only(error) if isinstance(error, SyntaxError) else [user_traceback(error)]
         raise InputError(f"{problem} cannot be imported. Mend this:\n{''.join(cause).rstrip()}") from error
     if code is None:
         raise InputError(
-            f"{problem}: there is no module {module}. Put {module.replace('.', '/')}.py in the current folder, or install it."
+            f"{problem}: there is no module {module}. "
+            f"Put {module.replace('.', '/')}.py in the current folder, or install it."
         )
     if not callable(getattr(loaded, name, None)):
         own = [
@@ -119,9 +110,7 @@ def _user_params(key: str, problem: str, function: Function, params: dict[str, A
         signature = inspect.signature(function)
         signature.bind_partial(None, None)
     except (TypeError, ValueError):
-        raise InputError(
-            f"{problem} must take two arguments before its parameters. See docs/extending.md."
-        ) from None
+        raise InputError(f"{problem} must take two arguments before its parameters. See docs/extending.md.") from None
     rest = list(signature.parameters.values())[2:]
     named = {one.name: one for one in rest if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)}
     takes_any = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
@@ -132,14 +121,10 @@ def _user_params(key: str, problem: str, function: Function, params: dict[str, A
         if name not in params and default is parameter.empty:
             raise InputError(f"{problem} needs a value for {name}. Add +{key}.{name}=VALUE.")
         if name not in params and (
-            default is None
-            or type(default) in (bool, int, str)
-            or (type(default) is float and math.isfinite(default))
+            default is None or type(default) in (bool, int, str) or (type(default) is float and math.isfinite(default))
         ):
             params[name] = default
-        if type(params.get(name)) is int and (
-            type(default) is float or parameter.annotation in (float, "float")
-        ):
+        if type(params.get(name)) is int and (type(default) is float or parameter.annotation in (float, "float")):
             params[name] = float(params[name])
     return params
 

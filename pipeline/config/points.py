@@ -54,9 +54,7 @@ def _column(value: Any) -> Any:
     return value
 
 
-def sweep_points(
-    scenario: Any, over: Any, overridden: Collection[str], folders: Sequence[Path]
-) -> list[Point]:
+def sweep_points(scenario: Any, over: Any, overridden: Collection[str], folders: Sequence[Path]) -> list[Point]:
     """Every combination of the axes' values. `overridden` holds the scenario keys that the user set."""
     scenario, over = section("scenario", scenario, RULES), section("sweep.over", over, RULES)
     for key in RULES.keys() - scenario.keys():
@@ -68,29 +66,19 @@ def sweep_points(
                 f"Use 'sweep.over.{key}=[{shown(scenario[key])}]', or another sweep."
             )
         if not isinstance(values, list) or not values:
-            raise InputError(
-                f"sweep.over.{key}={shown(values)} lists no values. Write a list, such as [1,2,3]."
-            )
+            raise InputError(f"sweep.over.{key}={shown(values)} lists no values. Write a list, such as [1,2,3].")
     if (count := math.prod(map(len, over.values()))) > MAX_POINTS:
         sizes = " × ".join(f"{len(values):,} {key}" for key, values in over.items())
-        raise InputError(
-            f"sweep.over makes {count:,} points ({sizes}). The limit is {MAX_POINTS:,}: split the sweep."
-        )
+        raise InputError(f"sweep.over makes {count:,} points ({sizes}). The limit is {MAX_POINTS:,}: split the sweep.")
 
-    base = {
-        key: _value("scenario", key, value, folders) for key, value in scenario.items() if key not in over
-    }
-    axes = [
-        [(typed, _value("sweep.over", key, typed, folders)) for typed in values]
-        for key, values in over.items()
-    ]
+    base = {key: _value("scenario", key, value, folders) for key, value in scenario.items() if key not in over}
+    axes = [[(typed, _value("sweep.over", key, typed, folders)) for typed in values] for key, values in over.items()]
     points: dict[str, Point] = {}
     for combination in itertools.product(*axes):
         values = base | {key: value for key, (_, value) in zip(over, combination, strict=True)}
         values |= _fixed_by_files_and_models(values, over, overridden)
         point = Point(
-            {key: values[key] for key in RULES},
-            {key: typed for key, (typed, _) in zip(over, combination, strict=True)},
+            {key: values[key] for key in RULES}, {key: typed for key, (typed, _) in zip(over, combination, strict=True)}
         )
         points.setdefault(point.id, point)
     return list(points.values())
@@ -99,7 +87,7 @@ def sweep_points(
 def check_point(point: Point, check: Callable[[Scenario], None]) -> None:
     """Check what takes several keys together. The message says which point failed."""
     try:
-        scenario = point.scenario(lambda key, plugin: plugin.load)  # no model is called here
+        scenario = point.scenario(lambda key, plugin: path_loss.power_law)  # stands in: no model is called here
         if not (model := point.values["path_loss"]).code:
             path_loss.check_scenario(model.name, scenario)
         check(scenario)
@@ -129,9 +117,7 @@ def _fixed_by_files_and_models(
         idle["path_loss_exponent"] = "only scenario.path_loss=power_law uses it"
     for key, reason in idle.items():
         if key in over:
-            raise InputError(
-                f"sweep.over.{key}={shown(over[key])} cannot be varied: {reason}. Sweep another key."
-            )
+            raise InputError(f"sweep.over.{key}={shown(over[key])} cannot be varied: {reason}. Sweep another key.")
         if key in overridden and values[key] != fixed.get(key):
             raise InputError(f"scenario.{key}={shown(values[key])} would be ignored: {reason}. Remove it.")
     return fixed

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import numbers
 import re
 import shlex
 import sys
@@ -100,19 +101,12 @@ def build_request(composed: Composed, *, pick_point: bool = False) -> Request:
         check_point(point, check_allocators)
 
     by_key = list(zip(keys, composed.overrides, strict=True))
-    arguments = [
-        *composed.flags,
-        *(text for key, text in by_key if key.split(".")[0] not in ("executor", "hydra")),
-    ]
+    arguments = [*composed.flags, *(text for key, text in by_key if key.split(".")[0] not in ("executor", "hydra"))]
     command = shlex.join(["hcnsim", "run", *(text for text in arguments if key_of(text) != "output")])
     changes = tuple(
-        text
-        for key, text in by_key
-        if key in ("scenario", "seed") or key.startswith(("scenario.", "allocator."))
+        text for key, text in by_key if key in ("scenario", "seed") or key.startswith(("scenario.", "allocator."))
     )
-    return Request(
-        settings, executor, points, chosen, Origin(view, command, changes, config, _libraries()), arguments
-    )
+    return Request(settings, executor, points, chosen, Origin(view, command, changes, config, _libraries()), arguments)
 
 
 def build_one_point(composed: Composed) -> Request:
@@ -125,6 +119,7 @@ def build_one_point(composed: Composed) -> Request:
 
 
 def checked_drop(drop: Any) -> int:
+    drop = int(drop) if isinstance(drop, numbers.Integral) else drop  # NumPy's integers too
     return int(checked("drop", drop, int, Rule("Index of a drop", 0, MAX_DROPS - 1)))
 
 
@@ -136,20 +131,12 @@ def _executor(values: Any) -> ExecutorSettings:
         raise InputError(f"{problem} would be ignored by executor=inline. Remove one of the two.")
     port = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", executor.address or "")
     if executor.address not in (None, "auto") and not (port and 0 < int(port[1]) < 65536):
-        raise InputError(
-            f"{problem} is not an address. Use the head's HOST:PORT, such as head:6379, or auto."
-        )
+        raise InputError(f"{problem} is not an address. Use the head's HOST:PORT, such as head:6379, or auto.")
     return executor
 
 
 def _sweep_name(name: str) -> str:
-    if (
-        name.startswith(".")
-        or "/" in name
-        or "\\" in name
-        or not name.isprintable()
-        or len(name.encode()) > 200
-    ):
+    if name.startswith(".") or "/" in name or "\\" in name or not name.isprintable() or len(name.encode()) > 200:
         raise InputError(
             f"sweep.name={name} is not one folder inside the output folder. "
             "Use a short name with no slash and no leading dot."

@@ -19,9 +19,7 @@ class RunSettings:
     output: Annotated[str, Rule("Folder for results: a path, or s3://bucket/folder")]
     links: Annotated[bool, Rule("Also store one row for each link")]
     gain_tables: Annotated[bool, Rule("Also store gain tables with each allocator's answers")]
-    precision: Annotated[
-        float | None, Rule("Add drops until each 95% half-width is within this fraction", 1e-6, 1)
-    ]
+    precision: Annotated[float | None, Rule("Add drops until each 95% half-width is within this fraction", 1e-6, 1)]
 
 
 @dataclass(frozen=True)

@@ -42,11 +42,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
     line = 1
     try:
         for record in reader:
-            if (
-                record
-                and reader.line_num > line
-                and sum(cell.count(delimiter) for cell in record if "\n" in cell) >= 3
-            ):
+            if record and reader.line_num > line and sum(cell.count(delimiter) for cell in record if "\n" in cell) >= 3:
                 raise InputError(
                     f"{path}, line {line}: a quotation mark takes in the rows after it. Close or remove it."
                 )
@@ -59,9 +55,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
 class Sheet:
     """The rows under the first line that names every required column."""
 
-    def __init__(
-        self, path: Path, required: Sequence[str], optional: Sequence[str], numeric: Sequence[str]
-    ) -> None:
+    def __init__(self, path: Path, required: Sequence[str], optional: Sequence[str], numeric: Sequence[str]) -> None:
         text, _ = read_text(path)
         self._delimiter, start, header = _find_header(path, text, required)
         columns = [*required, *optional]
@@ -95,9 +89,7 @@ class Sheet:
         if not cell:
             raise row.error(f"{column} is missing. Give it in metres.")
         if not _NUMBER.fullmatch(cell) or not math.isfinite(number := float(cell.replace(",", "."))):
-            raise row.error(
-                f"{column} is {cell!r}, which is not a plain number. Write it like 35.5, with no unit."
-            )
+            raise row.error(f"{column} is {cell!r}, which is not a plain number. Write it like 35.5, with no unit.")
         if _THOUSANDS.fullmatch(cell) and self._decimal_marks != {cell[-4]}:
             raise row.error(
                 f"{column} is {cell!r}, which could be {cell[:-4]}{cell[-3:]} or {number:g}. "
@@ -111,16 +103,12 @@ def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, i
     nearest: tuple[int, list[str]] = 0, list(required)
     for line, content in enumerate(text.split("\n")[:200], start=1):
         for delimiter in ",;\t|":
-            names = [
-                _column_name(cell) for _, record in _records(path, content, delimiter) for cell in record
-            ]
+            names = [_column_name(cell) for _, record in _records(path, content, delimiter) for cell in record]
             missing = [name for name in required if name not in names]
             if not missing:
                 return delimiter, line, names
             if len(missing) < len(nearest[1]):
                 nearest = line, missing
     if nearest[0]:
-        raise InputError(
-            f"{path}, line {nearest[0]}: the header lacks {', '.join(nearest[1])}. Add or rename columns."
-        )
+        raise InputError(f"{path}, line {nearest[0]}: the header lacks {', '.join(nearest[1])}. Add or rename columns.")
     raise InputError(f"{path}, line 1: there is no header. Begin with the line {','.join(required)}.")

@@ -63,9 +63,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return None
         spec = ModuleSpec(name, self, origin=source.file)
         spec.has_location = source.file is not None
-        spec.submodule_search_locations = (
-            None if source.package_folders is None else list(source.package_folders)
-        )
+        spec.submodule_search_locations = None if source.package_folders is None else list(source.package_folders)
         return spec
 
     def exec_module(self, module: ModuleType) -> None:
@@ -99,9 +97,7 @@ def take_snapshot(module: str, folders: Sequence[Path]) -> Snapshot | None:
         if spec is None or (top != module.partition(".")[0] and _is_installed(spec)):
             continue
         waiting.append(name.rpartition(".")[0])
-        folders_inside = (
-            None if spec.submodule_search_locations is None else tuple(spec.submodule_search_locations)
-        )
+        folders_inside = None if spec.submodule_search_locations is None else tuple(spec.submodule_search_locations)
         if not spec.has_location or not spec.origin:
             sources[name] = _Source("", None, folders_inside)
         elif spec.origin.endswith(".py"):

@@ -35,9 +35,7 @@ def read_text(path: Path) -> tuple[str, bool]:
         text, certain = content.decode(marked or "utf-8"), True
     except UnicodeDecodeError as error:
         if marked:
-            raise InputError(
-                f"{path} is not valid {marked} at byte {error.start}. Save it again as UTF-8."
-            ) from error
+            raise InputError(f"{path} is not valid {marked} at byte {error.start}. Save it again as UTF-8.") from error
         text, certain = content.decode("cp1252", errors="backslashreplace"), False
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:

@@ -81,9 +81,7 @@ def _checked_text(file: Path) -> str:
                 f"{problem} would be read as {yaml.safe_load(token.value)}. Write a plain decimal number, or quote it."
             )
         if token.plain and token.value[0] in "“‘„":
-            raise InputError(
-                f"{problem} is in typographic quotes, which YAML takes as text. Use straight ones."
-            )
+            raise InputError(f"{problem} is in typographic quotes, which YAML takes as text. Use straight ones.")
     # Hydra looks for `# @package` only in the comments at the very top.
     package = re.search(r"^\s*#\s*@package\s+(\S+)$", text, flags=re.MULTILINE)
     return f"# @package {package[1]}\n{text}" if package else text

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from types import NoneType
 from typing import Any, get_args
 
-import numpy as np
-
 from hcnsim.kernels.rules import Rule
 from hcnsim.pipeline.errors import InputError, suggest
 
@@ -52,7 +50,7 @@ def _number(problem: str, value: Any, whole: bool, rule: Rule) -> float:
     remedy = f"Use a {'whole ' if whole else ''}number from {low} to {high}."
     if isinstance(value, list):
         raise InputError(f"{problem} is a list. {remedy} For several values use --multirun, or sweep.over.")
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer):
+    if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{problem} is not a number. {remedy}")
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{problem} is not finite. {remedy}")
@@ -78,9 +76,7 @@ def section(key: str, value: Any, known: Iterable[str] | None = None) -> dict[st
     return dict(value)
 
 
-def checked_fields(
-    prefix: str, values: Mapping[str, Any], rules: Mapping[str, tuple[Any, Rule]]
-) -> dict[str, Any]:
+def checked_fields(prefix: str, values: Mapping[str, Any], rules: Mapping[str, tuple[Any, Rule]]) -> dict[str, Any]:
     for name in rules.keys() - values.keys():
         raise InputError(f"{prefix}{name} is missing. Give it a value.")
     return {name: checked(f"{prefix}{name}", values[name], *rule) for name, rule in rules.items()}

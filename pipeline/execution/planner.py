@@ -35,13 +35,9 @@ class Piece:
         return len(self.drops) * len(self.job.allocators)
 
 
-def plan(
-    request: Request, wanted: Mapping[str, int], stored: Mapping[tuple[str, str], Sequence[range]]
-) -> list[Piece]:
+def plan(request: Request, wanted: Mapping[str, int], stored: Mapping[tuple[str, str], Sequence[range]]) -> list[Piece]:
     """`wanted` gives the number of drops for each scenario id, `stored` those of each (table, series stem)."""
-    return [
-        piece for point in request.points for piece in _plan_point(request, point, wanted[point.id], stored)
-    ]
+    return [piece for point in request.points for piece in _plan_point(request, point, wanted[point.id], stored)]
 
 
 def _plan_point(
@@ -57,9 +53,7 @@ def _plan_point(
     for start, stop in itertools.pairwise(edges):
         groups = defaultdict(list)
         for index, allocator in enumerate(request.allocators):
-            tables = tuple(
-                table for table in request.tables if any(start in gap for gap in missing[index, table])
-            )
+            tables = tuple(table for table in request.tables if any(start in gap for gap in missing[index, table]))
             # Built-in allocators share gain tables. A user's goes alone, so that its failure costs no other.
             if tables:
                 groups[tables, allocator.plugin.code and index + 1].append(allocator)

@@ -16,9 +16,7 @@ _NO_CPUS_S, _SILENCE_S = 5.0, 60.0
 
 
 class RayExecutor:
-    def __init__(
-        self, runtime_env: dict[str, Any], most_workers: int | None, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, runtime_env: dict[str, Any], most_workers: int | None, warn: Callable[[str], None]) -> None:
         options = {"runtime_env": runtime_env} if runtime_env else {}
         self._run = ray.remote(num_cpus=1, max_retries=RETRIES, **options)(run_task)
         self._most_workers, self._warn = most_workers, warn
@@ -73,10 +71,7 @@ class RayExecutor:
         except ray.exceptions.RayError as error:
             names = ", ".join(allocator.name for allocator in piece.job.allocators)
             where = " ".join(
-                [
-                    f"drops {piece.drops.start} to {piece.drops.stop - 1} of {names}",
-                    *piece.job.point.overrides,
-                ]
+                [f"drops {piece.drops.start} to {piece.drops.stop - 1} of {names}", *piece.job.point.overrides]
             )
             raise RunError(
                 f"Ray could not finish {where}:\n{error}\n"

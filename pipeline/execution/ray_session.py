@@ -32,9 +32,7 @@ def ray_session(settings: ExecutorSettings) -> Iterator[dict[str, Any]]:
     with contextlib.ExitStack() as stack:
         short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMP
         scratch = stack.enter_context(
-            tempfile.TemporaryDirectory(
-                prefix="hcnsim-", dir=None if short else "/tmp", ignore_cleanup_errors=True
-            )
+            tempfile.TemporaryDirectory(prefix="hcnsim-", dir=None if short else "/tmp", ignore_cleanup_errors=True)
         )
         if "ray" in sys.modules and sys.modules["ray"].is_initialized():
             yield ray_private.uploaded(_shipped(scratch), scratch)
@@ -106,9 +104,7 @@ def _join(given: str, scratch: str) -> None:
 
         def init() -> None:
             try:
-                joined.set_result(
-                    ray.init(address=address, runtime_env=_shipped(scratch), logging_level=logging.ERROR)
-                )
+                joined.set_result(ray.init(address=address, runtime_env=_shipped(scratch), logging_level=logging.ERROR))
             except BaseException as error:
                 joined.set_exception(error)
 
@@ -122,7 +118,7 @@ def _join(given: str, scratch: str) -> None:
 def _cause(error: Exception) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, TimeoutError) and not text:
-        return f"no answer in {JOIN_S} s. Check that this is the head's Ray port, and that this machine is one of its nodes."
+        return f"no answer in {JOIN_S} s. Check that this is the head's Ray port, and this machine one of its nodes."
     if "Authentication" in type(error).__name__ or "token" in text.lower():
         return (
             "its token is missing or wrong. Put it in RAY_AUTH_TOKEN or ~/.ray/auth_token; "

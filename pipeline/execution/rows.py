@@ -103,8 +103,4 @@ def _gain_tables(scored: Scored) -> list[Columns]:
     ]
 
 
-_COLUMNS: dict[str, Callable[[Scored], list[Columns]]] = {
-    "drops": _drops,
-    "links": _links,
-    "gain_tables": _gain_tables,
-}
+_COLUMNS: dict[str, Callable[[Scored], list[Columns]]] = {"drops": _drops, "links": _links, "gain_tables": _gain_tables}

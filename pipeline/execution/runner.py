@@ -46,9 +46,7 @@ class Runner(contextlib.ExitStack):
         while unsettled and target:
             selection, growing = _selection(request, folder, wanted), []
             for point in unsettled:
-                group = [
-                    series_of(point, allocator, request.settings.seed) for allocator in request.allocators
-                ]
+                group = [series_of(point, allocator, request.settings.seed) for allocator in request.allocators]
                 half_width = precision.relative_half_width(selection, group)
                 if half_width > target and wanted[point.id] < cap:
                     wanted[point.id] = precision.next_count(wanted[point.id], half_width, target, cap)
@@ -75,13 +73,12 @@ class Runner(contextlib.ExitStack):
                 return passes > 0
             with _beacon(folder) as beacon:
                 self._execute(request, pieces, folder, beacon if request.executor.workers_write else None)
-        raise RunError(
-            f"Rows that were written to {folder} keep going missing. Check what else writes there."
-        )
+        raise RunError(f"Rows that were written to {folder} keep going missing. Check what else writes there.")
 
     def _execute(self, request: Request, pieces: Sequence[Piece], folder: Folder, beacon: str | None) -> None:
         executor = self._executor(request.executor)
-        backlog, failures = Backlog(pieces), []
+        backlog = Backlog(pieces)
+        failures: list[tuple[Point, int, str]] = []
         total = sum(piece.rows for piece in pieces) / len(request.allocators)
         with self._console.progress(folder.name, total) as advance, contextlib.ExitStack() as stack:
             stack.callback(executor.cancel)
@@ -92,9 +89,7 @@ class Runner(contextlib.ExitStack):
                         Task(*backlog.take(executor.workers, executor.task_s), folder, request.origin, beacon)
                     )
                 finished = executor.collect()
-                add_rows(
-                    folder, request.origin, [rows for _, outcome in finished for rows in outcome.unstored]
-                )
+                add_rows(folder, request.origin, [rows for _, outcome in finished for rows in outcome.unstored])
                 for task, outcome in finished:
                     backlog.settle(task.piece, outcome.done, outcome.drop_s)
                     advance(outcome.done * len(task.piece.job.allocators) / len(request.allocators))
@@ -111,9 +106,7 @@ class Runner(contextlib.ExitStack):
 
             self._open = None
             self.close()
-            self._console.say(
-                f"Connecting to Ray at {settings.address}" if settings.address else "Starting Ray"
-            )
+            self._console.say(f"Connecting to Ray at {settings.address}" if settings.address else "Starting Ray")
             runtime_env = self.enter_context(ray_session(settings))
             # Only now: the session has imported Ray under its own settings.
             from hcnsim.pipeline.execution.ray_executor import RayExecutor
@@ -137,9 +130,7 @@ def _beacon(folder: Folder) -> Iterator[str]:
 
 def _selection(request: Request, folder: Folder, wanted: Mapping[str, int]) -> Selection:
     series = {
-        series_of(point, allocator, request.settings.seed): Chosen(
-            request.origin, wanted[point.id], request.tables
-        )
+        series_of(point, allocator, request.settings.seed): Chosen(request.origin, wanted[point.id], request.tables)
         for point in request.points
         for allocator in request.allocators
     }

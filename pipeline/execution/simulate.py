@@ -93,9 +93,7 @@ def _allocate(allocator: Allocator, batch: Batch) -> tuple[Answer, Floats]:
             try:
                 bands[row] = checked_bands(batch.tables, returned)
             except ValueError as error:
-                raise UserCodeError(
-                    culprit, f"Its answer is wrong: {error}.", int(batch.streams.drops[row])
-                ) from None
+                raise UserCodeError(culprit, f"Its answer is wrong: {error}.", int(batch.streams.drops[row])) from None
     return Answer(bands), runtime_s
 
 
@@ -120,8 +118,7 @@ def _model(key: str, plugin: Plugin) -> Model:
         values = np.asarray(returned)
         if values.dtype.kind not in "fiu" or values.shape not in (shape, ()):
             raise UserCodeError(
-                culprit,
-                f"Its answer must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}.",
+                culprit, f"Its answer must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}."
             )
         gain_db = -values if key == "path_loss" else values
         if not (gain_db < _MOST_DB).all():

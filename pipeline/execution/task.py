@@ -61,9 +61,7 @@ class _Run:
 
     def __init__(self, task: Task) -> None:
         self._task, self._job = task, task.piece.job
-        self._series = [
-            series_of(self._job.point, allocator, self._job.seed) for allocator in self._job.allocators
-        ]
+        self._series = [series_of(self._job.point, allocator, self._job.seed) for allocator in self._job.allocators]
         self._outcome = Outcome(drop_s=task.drop_s)
         self._held: dict[tuple[str, range], list[list[pa.Table]]] = defaultdict(list)  # by table and block
 
