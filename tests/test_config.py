@@ -77,6 +77,7 @@ def test_every_scenario_key_has_a_rule_and_a_column():
         ("scenario.blockage_per_m=0.30000000000000004", "scenario.blockage_per_m=0.3"),
         ("scenario.misalignment_deg=-0.0", "scenario.misalignment_deg=0"),
         ("allocator.hcn_heu.patience=1e1", "drops=1e5"),
+        ("scenario.cells='4'", "scenario.cells=4"),
         ("executor.workers=1", "output=elsewhere"),
     ],
 )
@@ -125,6 +126,7 @@ def test_yaml_as_editors_save_it(name, content):
         ("sweep/study.yaml", "over: {cells: [1]}\nover: {}", "mine/sweep/study.yaml"),
         ("sweep/study.yaml", "over:\n  cells: [010]", "line 2: 010 would be read as 8"),
         ("sweep/study.yaml", "title: Größe".encode("cp1252"), "Save the file as UTF-8"),
+        ("sweep/study.yaml", "", "mine/sweep/study.yaml is empty"),
         ("sweep/study.yaml", "- 1\n- 2", "mine/sweep/study.yaml must hold"),
         ("sweep/study.yaml", "sweep:\n  over: {cells: [1]}", "@package _global_"),
         ("sweep/study.yaml", "over: {cels: [1]}", "Did you mean sweep.over.cells?"),

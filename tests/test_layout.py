@@ -61,6 +61,8 @@ SAVED_AS = {
     "spaces": SITE.replace(",", " ,\u00a0 "),
     "reordered": "\n".join(",".join(line.split(",")[::-1]) for line in LINES),
     "extra columns": "\n".join(f'{number or "id"},{line},"a, b"' for number, line in enumerate(LINES)),
+    "numbered #1": "\n".join(f"#{number},{line}" for number, line in enumerate(LINES)),
+    "comments": SITE.replace("\npair", "\n# moved, in May\npair"),
     "empty rows": SITE.replace("\n", "\n\n,,,,,\n"),
     "title": f'Site survey; "draft", May\n\n{SITE}',
     "short rows": SITE.replace(",,", ""),

@@ -84,7 +84,10 @@ def test_an_interrupt_reaches_into_compiled_code():
 
 def test_a_killed_driver_is_resumed_to_the_rows_of_an_undisturbed_run():
     settings = ["drops=150000", "allocator=[hcn_heu,mmw]", *SMALL]
-    with Process("run", *settings, "executor.workers=1") as process:
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as litter,
+        Process("run", *settings, "executor.workers=1", env={"TMPDIR": litter}) as process,
+    ):
         wait_for(lambda: len(shard_files()) >= 3)
         process.popen.kill()
         # Two agents of Ray's take a minute to notice. They do no work.

@@ -14,15 +14,16 @@ from hcnsim.analysis.figures.style import add_legend, panels
 
 _MMWAVE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933")
 _CELLULAR_COLOURS = ("#000000", "#8c510a", "#888888", "#332288")
-_MOST_NAMED = 60  # links that are numbered on the map, and bands that the legend lists, stay readable
+_MOST_NAMED = 90  # links that are numbered on the map, and bands that the legend lists, stay readable
 
 
 def drop_figure(links_by_title: Mapping[str, pl.DataFrame], scenario: Mapping[str, Any], heading: str) -> Figure:
     """One panel for each allocator's rows of the `links` table."""
-    figure, axes = panels(list(links_by_title), heading, height=5.0, sharex=True, sharey=True)
-    figure.set_size_inches(1.25 * figure.get_size_inches())
+    figure, axes = panels(list(links_by_title), heading, sharex=True, sharey=True)
     for links, ax in zip(links_by_title.values(), axes, strict=True):
         _draw_drop(links, ax, scenario)
+    extent, (rows, columns, *_) = axes[0].dataLim, axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    figure.set_size_inches(5.8 * columns, 1 + rows * (0.7 + 5.1 * min(max(extent.height / extent.width, 0.3), 1.5)))
     add_legend(figure)
     return figure
 

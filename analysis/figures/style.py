@@ -96,8 +96,8 @@ def add_legend(figure: Figure) -> None:
     """One legend under all the panels."""
     handles = {str(line.get_gid()): line for ax in figure.axes for line in ax.lines if line.get_gid()}
     if handles:
-        fit = int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, handles))))
-        columns = max(1, min(len(handles), fit))
+        fit = int(figure.get_figwidth() / (0.65 + 0.07 * max(map(len, handles))))
+        columns = math.ceil(len(handles) / math.ceil(len(handles) / max(fit, 1)))
         figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(handles) / columns) - 1))
         figure.legend(
             list(handles.values()),

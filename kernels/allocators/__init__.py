@@ -132,6 +132,9 @@ BUILT_IN: dict[str, Batched] = {
     for allocator in (hcn_heu, mmw, hcn, mmw_1, optimal, search, certified, greedy, coalition)
 }
 
+# These take far longer than a drop's gain tables do.
+SLOW = ("optimal", "search", "certified")
+
 
 def check_scenario(allocator: Any, scenario: Scenario) -> None:
     """Refuse, before any work, a scenario with drops that are too large for the allocator."""

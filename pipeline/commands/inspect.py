@@ -1,6 +1,5 @@
 """`hcnsim inspect`: replays one drop in this process."""
 
-import re
 from collections.abc import Sequence
 
 from hcnsim.pipeline.commands.arguments import Parser
@@ -15,7 +14,7 @@ def main(arguments: Sequence[str]) -> int:
     given = [text.partition("=")[2] for text in options.overrides if key_of(text) == "drop"]
     if not given:
         raise InputError("hcnsim inspect needs the drop to replay. Add drop=0, for example.")
-    drop = checked_drop(float(given[-1]) if re.fullmatch(r"-?\d+(\.\d*)?(e\d+)?", given[-1]) else given[-1])
+    drop = checked_drop(given[-1])
     request = build_one_point(
         compose([text for text in options.overrides if key_of(text) != "drop"], options.config_dir)
     )

@@ -63,11 +63,16 @@ class Sheet:
             if header.count(name) > 1:
                 raise InputError(f"{path}, line {start}: the column {name} appears twice. Keep one.")
         self.rows: list[Row] = []
+
+        def is_comment(record: list[str]) -> bool:
+            """In any first column but the first required one, #1 could well be a name."""
+            return record[0].startswith("#") and (header[0] == required[0] or not any(record[1:]))
+
         body = "\n" * start + "\n".join(text.split("\n")[start:])
         records = [
             (line, record)
             for line, record in _records(path, body, self._delimiter)
-            if any(record) and not record[0].startswith("#") and list(map(_column_name, record)) != header
+            if any(record) and not is_comment(record) and list(map(_column_name, record)) != header
         ]
         usual_width = min((len(record) for _, record in records), default=0)
         for line, record in records:

@@ -11,7 +11,6 @@ from pathlib import Path
 import yaml
 
 from hcnsim.pipeline.config.text import read_text
-from hcnsim.pipeline.config.values import GROUPS
 from hcnsim.pipeline.errors import InputError
 
 _DEPTH = 3
@@ -29,22 +28,25 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
     """A temporary folder with the copy. A bad file is an error if the command might use it."""
     if config_dir and not Path(config_dir).is_dir():
         raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
+    texts: dict[Path, str] = {}
+    problems: dict[Path, InputError] = {}
+    for file in _yaml_files(Path(config_dir)) if config_dir else ():
+        name = file.relative_to(config_dir or "").with_suffix(".yaml")
+        if resources.files("hcnsim.conf").joinpath(str(name)).is_file():
+            raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
+        if name in texts or name in problems:
+            raise InputError(f"{file} and another file beside it are both {name}. Keep one.")
+        try:
+            texts[name] = _checked_text(file)
+        except InputError as error:
+            problems[name] = error
+    for name, problem in problems.items():
+        if any(name.stem in text for text in [*arguments, *texts.values()]):
+            raise problem
     with tempfile.TemporaryDirectory(prefix="hcnsim-") as scratch:
-        for file in _yaml_files(Path(config_dir)) if config_dir else ():
-            name = file.relative_to(config_dir or "").with_suffix(".yaml")
-            if resources.files("hcnsim.conf").joinpath(str(name)).is_file():
-                raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
-            copy = Path(scratch, name)
-            if copy.exists():
-                raise InputError(f"{file} and another file beside it are both {name}. Keep one.")
-            try:
-                text = _checked_text(file)
-            except InputError:
-                if name.parts[0] in GROUPS or any(file.stem in argument for argument in arguments):
-                    raise
-                continue
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_text(text, encoding="utf-8")
+        for name, text in texts.items():
+            Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(scratch, name).write_text(text, encoding="utf-8")
         yield Path(scratch)
 
 
@@ -70,7 +72,9 @@ def _checked_text(file: Path) -> str:
         raise InputError(
             f"{where} is not valid YAML: {cause}. Check its indentation (spaces only) and quotes."
         ) from error
-    if top is not None and not isinstance(top, yaml.MappingNode):
+    if top is None:
+        raise InputError(f"{file} is empty. Give it some settings.")
+    if not isinstance(top, yaml.MappingNode):
         raise InputError(f"{file} must hold lines of the form `key: value`, with a space after the colon.")
     for token in scalars:
         problem = f"{file}, line {token.start_mark.line + 1}: {token.value}"

@@ -1,6 +1,7 @@
 """Checks one value against its type and rule, and gives it its one canonical form."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from types import NoneType
 from typing import Any, get_args
@@ -9,6 +10,7 @@ from hcnsim.kernels.rules import Rule
 from hcnsim.pipeline.errors import InputError, suggest
 
 GROUPS = ("scenario", "allocator", "sweep", "executor")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 
 
 def shown(value: Any) -> str:
@@ -50,6 +52,8 @@ def _number(problem: str, value: Any, whole: bool, rule: Rule) -> float:
     remedy = f"Use a {'whole ' if whole else ''}number from {low} to {high}."
     if isinstance(value, list):
         raise InputError(f"{problem} is a list. {remedy} For several values use --multirun, or sweep.over.")
+    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):  # quoted, or from an environment variable
+        value = int(value) if value.strip().isdigit() else float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{problem} is not a number. {remedy}")
     if isinstance(value, float) and not math.isfinite(value):

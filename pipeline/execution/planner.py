@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from hcnsim.kernels.allocators import SLOW
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import Allocator, Request, series_of
 from hcnsim.pipeline.execution.ranges import gaps
@@ -54,8 +55,10 @@ def _plan_point(
         groups = defaultdict(list)
         for index, allocator in enumerate(request.allocators):
             tables = tuple(table for table in request.tables if any(start in gap for gap in missing[index, table]))
-            # Built-in allocators share gain tables. A user's goes alone, so that its failure costs no other.
+            # Quick allocators share gain tables. A slow one goes alone, so that the quick ones keep their large
+            # batches, and so does a user's, so that its failure costs no other.
+            alone = allocator.plugin.code is not None or allocator.plugin.name in SLOW
             if tables:
-                groups[tables, allocator.plugin.code and index + 1].append(allocator)
+                groups[tables, index if alone else None].append(allocator)
         for (tables, _), allocators in groups.items():
             yield Piece(Job(point, tuple(allocators), tables, seed, wanted), range(start, stop))

@@ -79,15 +79,15 @@ def _allocate(allocator: Allocator, batch: Batch) -> tuple[Answer, Floats]:
         if (use := (plugin.target, batch.tables.n_bands == 2)) not in _loaded:
             for_batch(batch.tables.select(slice(1)), batch.streams.select(slice(1)))
             _loaded.add(use)
-        began = time.perf_counter()
+        began = time.thread_time()
         answer = for_batch(batch.tables, batch.streams)
-        return answer, np.full(drops, (time.perf_counter() - began) / drops)
+        return answer, np.full(drops, (time.thread_time() - began) / drops)
 
     bands, runtime_s = np.empty((drops, batch.tables.n_pairs), np.int64), np.empty(drops)
     with plugin.running():
         for row, rng in enumerate(batch.streams.generators("user")):
             network, culprit = Network(batch, row), f"Allocator {allocator.name}"
-            began = time.perf_counter()
+            began = time.perf_counter()  # not CPU time: it may work in threads or other processes
             returned = _call(plugin, culprit, network.drop, network, rng)
             runtime_s[row] = time.perf_counter() - began
             try:
