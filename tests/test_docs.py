@@ -1,0 +1,99 @@
+"""The commands and code in the manual and the examples run as they are printed."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import polars as pl
+import pytest
+
+from hcnsim.analysis.columns import ROWS
+from hcnsim.pipeline import api
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/**/*.yaml")])
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", Path(ROOT, page).read_text(), re.MULTILINE | re.DOTALL)
+
+
+def commands_in(file):
+    text = "".join(blocks(file, "sh")) if file.suffix == ".md" else file.read_text()
+    lines = re.findall(r"^(?:#.*: )?hcnsim ((?:run|inspect|report) .*?)(?:  .*)?$", text, re.MULTILINE)
+    return [shlex.split(line) for line in lines]
+
+
+@pytest.mark.parametrize("file", [file for file in PAGES + EXAMPLES if commands_in(file)], ids=lambda file: file.name)
+def test_commands(hcnsim, file):
+    for arguments in commands_in(file):
+        smaller = ["drops=2", "executor=inline"] if arguments[0] == "run" else []
+        assert "outputs/" in hcnsim(*arguments, *smaller).out
+
+
+def test_recipes_agree_with_the_summary(hcnsim):
+    hcnsim(*commands_in(ROOT / "docs/recipes.md")[0], "drops=20", "executor=inline")
+    names = {}
+    exec("\n".join(blocks("docs/recipes.md", "python")), names)
+    summary = pl.read_csv("outputs/beamwidth/summary.csv").sort("beamwidth_deg", "allocator")
+    gains = pl.read_csv("outputs/beamwidth/gains.csv").filter(allocator="hcn_heu", baseline="mmw")
+    links = pl.read_csv("outputs/beamwidth/links_summary.csv").filter(kind="d2d").sort("beamwidth_deg", "allocator")
+    assert names["means"]["gbps"].to_list() == pytest.approx((summary["system_rate_bps"] / 1e9).to_list())
+    assert names["gains"]["gain_percent"].to_list() == pytest.approx(gains["gain_percent"].to_list())
+    assert names["edge"]["sinr_db_p5"].to_list() == pytest.approx(links["sinr_db_p5"].to_list())
+
+    means, unfair, parked = (duckdb.sql(query).fetchall() for query in blocks("docs/recipes.md", "sql"))
+    assert [row[2] for row in means] == pytest.approx(names["means"]["gbps"].to_list())
+    assert unfair[0][2] == api.load("outputs").filter(allocator="hcn_heu")["jain_index"].min()
+    assert parked[0][1] < parked[-1][1]
+
+
+def test_the_tutorials_allocator_is_the_examples():
+    names, network = {}, api.network()
+    exec(blocks("docs/extending.md", "python")[0], names)
+    both = names["best_response"], runpy.run_path("my_allocator.py")["best_response"]
+    printed, shipped = (function(network, np.random.default_rng(0)).tolist() for function in both)
+    assert printed == shipped
+
+
+def test_the_python_page_and_examples():
+    names = {}
+    exec(blocks("docs/python.md", "python")[0], names)
+    assert len(names["rows"]) == 8 * 4 * 200
+    tour = runpy.run_path("notebook.py")
+    assert tour["stored"]["system_rate_bps"].item() == tour["network"].system_rate_bps(
+        api.allocators.hcn_heu(tour["network"])
+    )
+
+
+def test_exported_gain_tables_are_enough_to_score_their_answers():
+    row = runpy.run_path("training_data.py")["table"].row(3, named=True)
+    bands, n_pairs, total_bps = np.array(row["bands"] + row["user_bands"]), row["n_pairs"], 0
+    for link, band in enumerate(bands):
+        mode, size = ("mmwave", n_pairs) if band >= row["n_cellular_bands"] else ("cellular", row["n_links"])
+        heard = np.reshape(row[f"{mode}_gain"], (size, size))[:, link]
+        interference = sum(heard[other] for other in np.flatnonzero(bands == band) if other != link)
+        width_hz = row["mmwave_width_hz"][link] if mode == "mmwave" else row["cellular_width_hz"]
+        total_bps += width_hz * np.log2(1 + heard[link] / (1 + interference))
+    assert total_bps == pytest.approx(row["system_rate_bps"], rel=1e-12)
+
+
+def test_links_lead_somewhere_and_public_names_are_documented():
+    for page in PAGES:
+        for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
+            file = page.parent / target if target else page
+            assert file.exists(), f"{page.name}: {target}"
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE) if anchor else []
+            assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    assert all(f"`{name}" in (ROOT / "docs/python.md").read_text() for name in api.__all__)
+    assert all(f"`{name}`" in (ROOT / "docs/results.md").read_text() for table in ROWS.values() for name in table)
