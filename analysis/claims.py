@@ -1,18 +1,22 @@
 """The paper's nineteen numbers, beside ours."""
 
+import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from hcnsim.analysis.labels import estimate
+from hcnsim.analysis.labels import estimate, plain
 from hcnsim.analysis.selection import Selection
 from hcnsim.analysis.series import Series
 from hcnsim.analysis.statistics import student_95
 from hcnsim.analysis.summary import RATE, summarise
 from hcnsim.analysis.tables import Table
+
+# For a sweep's name, one series of each of its allocators, with the paper's own settings.
+AsInPaper = Callable[[str], Mapping[str, Series]]
 
 
 @dataclass(frozen=True)
@@ -69,41 +73,67 @@ CLAIMS = (
 @dataclass(frozen=True)
 class Comparison:
     frame: pl.DataFrame  # claim, paper, ours, ci_low, ci_high, note; ours is null where results are missing
-    changes: tuple[str, ...]  # the overrides behind our numbers
+    changes: tuple[str, ...]  # how the settings behind our numbers differ from the paper's
+
+    @property
+    def _measured(self) -> pl.DataFrame:
+        return self.frame.drop_nulls("ours")
 
     @property
     def table(self) -> Table:
         rows = [
-            (claim + (" *" if note else ""), f"{paper:g}", estimate(ours, ci_high) or "not run")
-            for claim, paper, ours, _, ci_high, note in self.frame.rows()
+            (claim + (" *" if note else ""), f"{paper:g}", estimate(ours, ci_high))
+            for claim, paper, ours, _, ci_high, note in self._measured.rows()
         ]
         return Table(["Claim", "Paper", "Ours"], rows, 1)
 
     @property
     def notes(self) -> list[str]:
-        changed = [f"Our numbers were run with {' '.join(self.changes)}."] if self.changes else []
-        return [f"* {claim}. {note}" for claim, note in self.frame[["claim", "note"]].rows() if note] + changed
+        notes = [f"* {claim}. {note}" for claim, note in self._measured[["claim", "note"]].rows() if note]
+        if missing := len(self.frame) - len(self._measured):
+            notes.append(f"The results for {missing} further claims are not here. hcnsim paper runs them all.")
+        if self.changes:
+            notes.append(f"Our numbers were run with {', '.join(self.changes)}.")
+        return notes
 
 
-def compare(selections: Sequence[Selection]) -> Comparison | None:
+def compare(selections: Sequence[Selection], as_in_paper: AsInPaper) -> Comparison | None:
     """None if the selections hold the results for no claim."""
     by_name, rows = {selection.view.name: selection for selection in selections}, []
     changes: dict[str, None] = {}
     for claim in CLAIMS:
         selection = by_name.get(claim.sweep)
-        chosen = _choose(claim, selection) if selection else None
+        chosen = _choose(claim, selection, as_in_paper(claim.sweep)) if selection else None
         value, half_width = _measure(claim, chosen) if chosen else (None, None)
         interval = (None, None) if value is None or half_width is None else (value - half_width, value + half_width)
         rows.append((claim.text, float(claim.paper), value, *interval, claim.note or None))
-        for one in chosen.series.values() if chosen else ():
-            changes |= dict.fromkeys(one.origin.changes)
+        for series in chosen.series if chosen else ():
+            changes |= dict.fromkeys(_changes(claim, series, as_in_paper(claim.sweep)))
     numbers = dict.fromkeys(["paper", "ours", "ci_low", "ci_high"], pl.Float64)
     frame = pl.DataFrame(rows, {"claim": pl.String, **numbers, "note": pl.String}, orient="row")
     return Comparison(frame, tuple(changes)) if frame["ours"].count() else None
 
 
-def _choose(claim: Claim, selection: Selection) -> Selection | None:
-    """The series of one variant of the sweep: of those that are complete, the one with the fewest overrides."""
+def _changes(claim: Claim, series: Series, originals: Mapping[str, Series]) -> list[str]:
+    original = originals[series.allocator]
+    own, usual = (
+        {"seed": one.seed}
+        | {f"scenario.{key}": value for key, value in one.scenario.items() if key != claim.axis}
+        | {f"allocator.{one.allocator}.{key}": value for key, value in json.loads(one.allocator_params).items()}
+        for one in (series, original)
+    )
+    changes = [
+        f"{key}={plain(value)}".replace("scenario.model_", "model_")
+        for key, value in own.items()
+        if value != usual.get(key)
+    ]
+    same_settings = all(own[key] == usual.get(key) for key in own if key.startswith(("allocator.", "scenario.model_")))
+    is_another_function = same_settings and series.allocator_id != original.allocator_id
+    return changes + [f"another function as {series.allocator}"] * is_another_function
+
+
+def _choose(claim: Claim, selection: Selection, originals: Mapping[str, Series]) -> Selection | None:
+    """The series of one variant of the sweep: of those that are complete, the nearest to the paper's."""
     names = ["hcn_heu", claim.baseline] if claim.baseline else ["hcn_heu"]
     variants: dict[str, dict[tuple[str, str], dict[float, Series]]] = defaultdict(lambda: defaultdict(dict))
     for series in selection.series:
@@ -111,8 +141,8 @@ def _choose(claim: Claim, selection: Selection) -> Selection | None:
         if series.scenario[claim.axis] in claim.at:
             variants[rest][series.allocator, series.allocator_id][series.scenario[claim.axis]] = series
 
-    def overrides(group: Sequence[Series]) -> int:
-        return sum(len(selection.series[series].origin.changes) for series in group)
+    def distance(group: Sequence[Series]) -> int:
+        return sum(len(_changes(claim, series, originals)) for series in group)
 
     complete = []
     for curves in variants.values():
@@ -121,10 +151,10 @@ def _choose(claim: Claim, selection: Selection) -> Selection | None:
             for (name, _), curve in curves.items()
             if len(curve) == len(claim.at)
         ]
-        best = [min((curve for of, curve in whole if of == name), key=overrides, default=[]) for name in names]
+        best = [min((curve for of, curve in whole if of == name), key=distance, default=[]) for name in names]
         if all(best):
             complete.append([series for curve in best for series in curve])
-    chosen = min(complete, key=overrides, default=None)
+    chosen = min(complete, key=distance, default=None)
     return replace(selection, series={series: selection.series[series] for series in chosen}) if chosen else None
 
 

@@ -73,6 +73,8 @@ METRICS = STORED_METRICS | {
     "bound_gap_percent": Column("float64", "Gap to the proven bound", "%"),
 }
 
+AGAINST = (*SCENARIO, "seed", *METRICS)  # what a metric can be plotted against
+
 # What differs from row to row of one series, in each table.
 ROWS = {
     "drops": {"drop": Column("int64"), **STORED_METRICS},

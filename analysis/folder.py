@@ -8,6 +8,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -78,9 +79,9 @@ class Folder:
         path = (self / name).path
         with self._failing_as("write", name):
             if self.s3:
-                # One call: an interrupted stream would publish what it has.
-                with self.s3.open_output_stream(path, compression=None) as stream:
-                    stream.write(content)
+                # An interrupted stream would publish what it has, and Ctrl-C reaches only the main thread.
+                with ThreadPoolExecutor(1) as thread:
+                    thread.submit(self._upload, path, content).result()
                 return
             draft = Path(path).with_name(f".{uuid.uuid4().hex}{DRAFT_SUFFIX}")
             draft.parent.mkdir(parents=True, exist_ok=True)
@@ -92,6 +93,10 @@ class Folder:
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)
+
+    def _upload(self, path: str, content: bytes) -> None:
+        with self.s3.open_output_stream(path, compression=None) as stream:
+            stream.write(content)
 
     def remove(self, name: str) -> None:
         with self._failing_as("remove", name), contextlib.suppress(FileNotFoundError):

@@ -20,7 +20,7 @@ def allocator_labels(every: Iterable[Series]) -> dict[str, str]:
     versions: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for series in every:
         versions[series.allocator][series.allocator_id] = json.loads(series.allocator_params)
-    labels = {}
+    labels, names = {}, {name: paper for name, paper in _PAPER_NAMES.items() if paper not in versions}
     for name, params in versions.items():
         keys = sorted({key for one in params.values() for key in one})
         differing = [key for key in keys if len({repr(one.get(key)) for one in params.values()}) > 1]
@@ -28,7 +28,7 @@ def allocator_labels(every: Iterable[Series]) -> dict[str, str]:
             details = [settings({key: one.get(key) for key in differing})] if differing else []
             if list(params.values()).count(one) > 1:
                 details.append(f"version {identifier[:6]}")
-            labels[identifier] = _PAPER_NAMES.get(name, name) + (f" ({', '.join(details)})" if details else "")
+            labels[identifier] = names.get(name, name) + (f" ({', '.join(details)})" if details else "")
     return labels
 
 

@@ -1,25 +1,22 @@
 """Writes the summaries, tables and figures that stand beside the stored results."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from hcnsim.analysis.claims import Comparison, compare
+from hcnsim.analysis.claims import AsInPaper, Comparison, compare
 from hcnsim.analysis.figures.claims import claims_figure
 from hcnsim.analysis.figures.style import house_style, render
-from hcnsim.analysis.figures.sweep import OPTIONAL, sweep_figures
+from hcnsim.analysis.figures.sweep import FIGURE_NAME, sweep_figures
 from hcnsim.analysis.folder import Folder
 from hcnsim.analysis.links import summarise_links
 from hcnsim.analysis.selection import Selection
 from hcnsim.analysis.summary import Summary, summarise
 from hcnsim.analysis.tables import Table, as_csv, links_table, summary_table
 
-_OPTIONAL_FILES = [
-    "links_summary.csv",
-    "links_summary.tex",
-    *(f"{name}.{suffix}" for name in OPTIONAL for suffix in ("png", "pdf")),
-]
+_OUR_FILE = re.compile(rf"links_summary\.(csv|tex)|({FIGURE_NAME})\.(png|pdf)")
 
 
 @dataclass(frozen=True)
@@ -53,15 +50,17 @@ def publish_sweep(selection: Selection) -> PublishedSweep:
     with house_style():
         for name, figure in sweep_figures(summary, selection.view, links):
             files |= render(figure, name)
+    # What another run left beside a different summary would not agree with this one.
+    if selection.folder.read("summary.csv") != files["summary.csv"]:
+        for name in selection.folder.files():
+            if name not in files and _OUR_FILE.fullmatch(name):
+                selection.folder.remove(name)
     _write(selection.folder, files)
-    for name in _OPTIONAL_FILES:  # one left by another run would not agree with this summary
-        if name not in files:
-            selection.folder.remove(name)
     return PublishedSweep(selection, summary, table, by_link, files)
 
 
-def publish_claims(folder: Folder, selections: Sequence[Selection]) -> PublishedClaims | None:
-    comparison = compare(selections)
+def publish_claims(folder: Folder, selections: Sequence[Selection], as_in_paper: AsInPaper) -> PublishedClaims | None:
+    comparison = compare(selections, as_in_paper)
     if comparison is None:
         return None
     with house_style():

@@ -37,7 +37,7 @@ def _figure_order(title: str) -> tuple[float, str]:
 
 def _section(sweep: PublishedSweep) -> dict[str, Any]:
     view, means = sweep.selection.view, sweep.summary.means
-    origins = [chosen.origin for chosen in sweep.selection.series.values()]
+    origins = sweep.selection.origins
     libraries = (f"{name} {version}" for origin in origins for name, version in origin.libraries.items())
     return {
         "name": view.name,

@@ -38,13 +38,14 @@ class Selection:
     view: View
     series: Mapping[Series, Chosen]
     damaged: frozenset[str] = frozenset()  # shards that the user has been told are left out
+    origins: Sequence[Origin] = ()  # the commands that it takes to make these rows
 
     @classmethod
-    def of(cls, folder: Folder, series: Mapping[Series, Chosen], damaged: frozenset[str] = frozenset()) -> "Selection":
+    def of(cls, folder: Folder, series: Mapping[Series, Chosen]) -> "Selection":
         """Shown as its first command asked, along the axes of all its commands."""
-        views = [chosen.origin.view for chosen in series.values()]
-        axes = tuple(dict.fromkeys(axis for view in views for axis in view.axes))
-        return cls(folder, replace(views[0], name=folder.name, axes=axes), series, damaged)
+        origins = [chosen.origin for chosen in series.values()]
+        axes = tuple(dict.fromkeys(axis for origin in origins for axis in origin.view.axes))
+        return cls(folder, replace(origins[0].view, name=folder.name, axes=axes), series, origins=origins)
 
     @cached_property
     def _firsts(self) -> dict[tuple[str, str], list[int]]:
@@ -104,7 +105,7 @@ def select_stored(folder: Folder) -> tuple[list[Selection], list[DamagedShardErr
     selections: list[Selection] = []
     damage: list[DamagedShardError] = []
     for sweep in [folder] if is_sweep else [folder / name for name in folder.subfolders()]:
-        found, damaged = {}, {}
+        found, damaged, for_other_tables = {}, {}, {}
         for name in (name for table in ROWS for name in sweep.files(table) if name.endswith(".parquet")):
             try:
                 shard = shards.read(sweep, name, [])
@@ -113,10 +114,14 @@ def select_stored(folder: Folder) -> tuple[list[Selection], list[DamagedShardErr
                 continue
             if shard and name.startswith("drops/"):
                 found[shard.series] = Chosen(shard.origin)
+            elif shard:
+                for_other_tables[name.partition("/")[0], shard.series] = shard.origin
         damage += damaged.values()
         if found:
             in_order = sorted(found.items(), key=lambda item: _place(item[0], item[1].origin))
-            selections.append(Selection.of(sweep, dict(in_order), frozenset(damaged)))
+            selection = Selection.of(sweep, dict(in_order))
+            origins = [*selection.origins, *for_other_tables.values()]
+            selections.append(replace(selection, damaged=frozenset(damaged), origins=origins))
     if not selections:
         problems = "".join(f"{error}\n" for error in damage)
         raise UnusableFolderError(
@@ -127,4 +132,4 @@ def select_stored(folder: Folder) -> tuple[list[Selection], list[DamagedShardErr
 
 def _place(series: Series, origin: Origin) -> tuple[int, int, str]:
     """Plain commands first, and allocators as their command listed them."""
-    return len(origin.changes), list(origin.config["allocator"]).index(series.allocator), series.stem
+    return len(origin.command), list(origin.config["allocator"]).index(series.allocator), series.stem

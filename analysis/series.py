@@ -55,6 +55,5 @@ class Origin:
 
     view: View
     command: str
-    changes: tuple[str, ...]  # the overrides that change the scenario, an allocator or the seed
     config: Mapping[str, Any]
     libraries: Mapping[str, str]

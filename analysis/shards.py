@@ -115,4 +115,4 @@ def read(folder: Folder, name: str, columns: Sequence[str] | None = None) -> Sha
     origin = json.loads(stored[b"hcnsim.origin"])
     view = View(**origin["view"] | {"axes": tuple(origin["view"]["axes"])})
     rows = file.read(list(ROWS[parts["table"]] if columns is None else columns), use_threads=False)
-    return Shard(series, Origin(**origin | {"view": view, "changes": tuple(origin["changes"])}), rows)
+    return Shard(series, Origin(**origin | {"view": view}), rows)

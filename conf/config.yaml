@@ -5,8 +5,6 @@ defaults:
   - allocator: [hcn_heu, mmw, hcn, mmw_1]
   - executor: ray
   - sweep: point
-  - override hydra/job_logging: none
-  - override hydra/hydra_logging: none
 
 drops: 1000
 seed: 0
@@ -27,11 +25,3 @@ executor:
   workers: null
   address: null
   workers_write: true
-
-# Hydra leaves nothing in the current folder.
-hydra:
-  output_subdir: null
-  run:
-    dir: .
-  sweep:
-    subdir: .

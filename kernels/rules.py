@@ -1,5 +1,6 @@
 """What a setting may be. A rule stands in the `Annotated` type of its field or parameter."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_args, get_type_hints
@@ -18,7 +19,11 @@ class Rule:
     high: float = float("inf")
     choices: tuple[str, ...] = ()
 
+    def allows(self, value: Any) -> bool:
+        return value in self.choices if self.choices else value is None or self.low <= value <= self.high
 
+
+@functools.cache
 def rules_of(owner: type | Callable[..., Any]) -> dict[str, tuple[Any, Rule]]:
     """The type and rule of each field of a class, or parameter of a function, that has a rule."""
     parts = {name: get_args(hint) for name, hint in get_type_hints(owner, include_extras=True).items()}

@@ -20,8 +20,8 @@ from hcnsim.kernels.batches import plan_batches
 from hcnsim.kernels.moves import Moves
 from hcnsim.kernels.network import Network
 from hcnsim.kernels.path_loss import Paths
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.request import Composed, build_one_point, build_request, checked_drop
+from hcnsim.pipeline.config.compose import Composed, Sources, compose
+from hcnsim.pipeline.config.request import build_one_point, build_request, checked_drop
 from hcnsim.pipeline.errors import InputError, RunError, suggest
 from hcnsim.pipeline.execution.progress import Console
 from hcnsim.pipeline.execution.runner import Runner
@@ -89,7 +89,7 @@ def network(overrides: Sequence[str] = (), *, drop: int = 0, config_dir: Locatio
 def _compose(overrides: Sequence[str], config_dir: Location | None, more: Sequence[str] = ()) -> Composed:
     if isinstance(overrides, str):
         raise InputError(f"Overrides go in a list, as in {overrides.split()!r}.")
-    return compose([*overrides, *more], None if config_dir is None else os.fspath(config_dir))
+    return compose([*overrides, *more], Sources(None if config_dir is None else os.fspath(config_dir)))
 
 
 def _check_table(table: str) -> None:

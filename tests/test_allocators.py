@@ -218,3 +218,16 @@ def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
     found = [answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)]
     gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]
     assert min(gaps) >= 0 and np.mean(gaps) <= 0.01
+
+
+def test_the_bound_holds_when_every_signal_is_far_below_the_noise():
+    faint = {"mmwave_power_dbm": -200.0, "cellular_power_dbm": -200.0, "path_loss_exponent": 10.0}
+    for drop in range(10):
+        net, found = answer(allocators.certified, scenario(cells=2, pairs_max=3, **faint), drop)
+        assert found.upper_bound_bps[0] >= net.system_rate_bps(allocators.optimal(net)) > 0
+
+
+@pytest.mark.parametrize("params", [{"objective": "proportional-fair"}, {"effort": -1}])
+def test_a_direct_call_checks_its_parameters(params):
+    with pytest.raises(ValueError, match="is not allowed"):
+        allocators.search(network(), **params)

@@ -73,6 +73,10 @@ CASES = [
     ("--frobnicate", "--frobnicate"),
     ("--config-dir absent", "absent is not a folder"),
     ("-m seed=range(3,3)", "makes no jobs"),
+    ("-m seed=range(0,1000000000)", "over 1,000 jobs"),
+    ("sweep=cells scenario={cells:3}", "the sweep varies cells"),
+    ("+sweep.over.cellular_carrier_hz=[1e9,2e9]", "power_law does not use it"),
+    ("scenario=indoor_office +scenario.path_loss.shadowing=false", "+scenario.path_loss._target_=NAME"),
     (
         " ".join(
             f"+sweep.over.{key}={list(range(1, 31))}".replace(" ", "") for key in ("cells", "pairs_max", "mmwave_bands")

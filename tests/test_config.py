@@ -10,7 +10,7 @@ from hcnsim.analysis.columns import SCENARIO
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.rules import rules_of
 from hcnsim.kernels.scenario import Scenario
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.compose import Sources, compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import packaged
 
@@ -89,6 +89,7 @@ def test_every_setting_is_part_of_the_identity():
     other = {"placement": "anywhere", "fading": "per_link", "path_loss": "indoor_office"}
     values = request_for("scenario.blockage_per_m=0").points[0].values
     changes = other | {key: value + 1 for key, value in values.items() if isinstance(value, int | float)}
+    del changes["cellular_carrier_hz"]  # refused: the power law does not use it
     found = {identity("scenario.blockage_per_m=0", f"scenario.{key}={value}")[0][0] for key, value in changes.items()}
     assert len(found | {identity("scenario.blockage_per_m=0")[0][0]}) == len(changes) + 1
     assert identity("allocator.hcn_heu.patience=3")[1][0] != identity()[1][0]
@@ -109,7 +110,7 @@ def test_every_setting_is_part_of_the_identity():
 )
 def test_yaml_as_editors_save_it(name, content):
     write(f"mine/sweep/{name}", content)
-    request = build_request(compose(["sweep=study"], "mine"))
+    request = build_request(compose(["sweep=study"], Sources("mine")))
     assert request.origin.view.name == "study"
     assert [one.name for one in request.allocators] == ["mmw"]
     assert [(point.values["cells"], point.values["beamwidth_deg"]) for point in request.points] == [
@@ -140,7 +141,9 @@ def test_bad_yaml_is_named(hcnsim, name, content, words):
 @pytest.mark.parametrize("opening", ["", "defaults: [paper]\n"])
 def test_a_scenario_file_lists_only_what_it_changes(opening):
     write("mine/scenario/small.yaml", f"{opening}cells: 2")
-    assert build_request(compose(["scenario=small"], "mine")).points[0].id == identity("scenario.cells=2")[0][0]
+    assert (
+        build_request(compose(["scenario=small"], Sources("mine"))).points[0].id == identity("scenario.cells=2")[0][0]
+    )
 
 
 def test_hydras_own_flags_work(hcnsim):

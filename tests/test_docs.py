@@ -10,10 +10,10 @@ import duckdb
 import numpy as np
 import polars as pl
 import pytest
+from support import ROOT
 
 from hcnsim.analysis.columns import ROWS
 from hcnsim.pipeline import api
-from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/**/*.yaml")])
@@ -35,7 +35,9 @@ def commands_in(file):
 
 
 @pytest.mark.parametrize("file", [file for file in PAGES + EXAMPLES if commands_in(file)], ids=lambda file: file.name)
-def test_commands(hcnsim, file):
+def test_commands(hcnsim, file, monkeypatch):
+    # Figures are built but not rasterised: that takes most of the time, and other tests do it.
+    monkeypatch.setattr("hcnsim.analysis.publish.render", lambda figure, name: {f"{name}.png": b""})
     for arguments in commands_in(file):
         smaller = ["drops=2", "executor=inline"] if arguments[0] == "run" else []
         assert "outputs/" in hcnsim(*arguments, *smaller).out

@@ -98,6 +98,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content):
         (SITE.replace("user,north,18", 'user,"north,18'), "line 5: a quotation mark"),
         (SITE.replace("y_m,rx", "y_ft,rx", 1), "line 1: the header lacks y_m"),
         (SITE.replace("rx_x_m", "x_m"), "line 1: the column x_m appears twice"),
+        (SITE.replace("pair,north,22", "#REF!,north,22"), "line 8: kind '#ref!' is not known"),
+        ("kind,cell,x_m,y_m,height,note\nstation,n,30,5,70,2,,\n", "line 2: it has more values than the header"),
         (without("station"), "has no station"),
         ("", "there is no header"),
         (b"PK\x03\x04 a workbook", "Save it as plain text or CSV"),

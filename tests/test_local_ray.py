@@ -72,7 +72,7 @@ def test_an_interrupt_reaches_into_compiled_code():
             def choose(network, rng):
                 allocators.search(network, effort=0.05)
                 pathlib.Path("busy").touch()
-                return allocators.search(network, effort=1e6)
+                return allocators.search(network, effort=1e4, min_pair_rate_bps=1e6)
         """)
     )
     with Process("run", "executor=inline", "allocator=[]", "+allocator.mine._target_=mine.choose") as process:

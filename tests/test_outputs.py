@@ -76,10 +76,11 @@ def test_the_paper_from_end_to_end(hcnsim):
     # From the Parquet alone, and undisturbed by other variants in the folder.
     before = {file: file.read_bytes() for file in (Path("outputs/claims.csv"), Path("outputs/blockage/summary.csv"))}
     run("sweep=cells", "drops=5", "seed=1", "scenario.beamwidth_deg=10", "allocator.hcn_heu.patience=1")
+    run("sweep=cells", "drops=5", "+sweep.over.beamwidth_deg=[10,20,40,80]")
     for file in Path("outputs").rglob("*.*"):
         if file.suffix != ".parquet":
             file.unlink()
-    hcnsim("report", "outputs")
+    assert "were run with" not in hcnsim("report", "outputs").out
     assert {file: file.read_bytes() for file in before} == before
 
 
@@ -137,8 +138,8 @@ def test_one_drop_has_means_but_no_intervals(hcnsim):
     summary = pl.read_csv("outputs/point/summary.csv")
     assert summary["system_rate_bps"].count() == 4 and summary["system_rate_bps_ci_low"].count() == 0
     assert {"cdf_sinr_db.png", "cdf_rate_bps.png", "modes.png", "links_summary.tex"} <= set(os.listdir("outputs/point"))
-    hcnsim(*INLINE, "drops=1", "allocator=mmw")
-    assert not {"cdf_sinr_db.png", "gain.png"} & set(os.listdir("outputs/point"))
+    said = hcnsim(*INLINE, "drops=1", "allocator=mmw", "sweep.metric=iterations").err
+    assert "no allocator here has iterations" in said and not list(Path("outputs/point").glob("*.png"))
 
 
 def test_drops_without_pairs_have_no_fairness(hcnsim):
@@ -204,3 +205,38 @@ def test_a_terminal_gets_a_bar_and_a_file_gets_plain_lines(hcnsim):
     os.close(ours)
     assert re.search(r"━.*/50,000 drops, [\d,]+/s, \d:\d\d:\d\d left", seen.decode())
     assert re.fullmatch(r"point: computed 9 drops in [ -~]+\n", hcnsim(*INLINE, "drops=9", "seed=1").err)
+
+
+def test_claims_from_other_settings_say_so(hcnsim):
+    run("sweep=cells", "drops=3", "+sweep.over.beamwidth_deg=[80]", "allocator.hcn_heu.patience=2")
+    out = hcnsim("report", "outputs").out
+    assert "were run with scenario.beamwidth_deg=80, allocator.hcn_heu.patience=2." in out
+    assert pl.read_csv("outputs/claims.csv")["ours"].count() == 4
+
+
+def test_the_report_also_gives_the_command_that_added_links(hcnsim):
+    run(*SMALL, "drops=3"), run(*SMALL, "drops=2", "links=true")
+    hcnsim("report", "outputs")
+    assert ["links=true" in line for line in re.findall("hcnsim run .*", Page("outputs/report.html").text)] == [
+        False,
+        True,
+    ]
+
+
+def test_jobs_that_cannot_be_composed_do_not_stop_the_others(hcnsim):
+    said = hcnsim(*INLINE, "-m", "allocator=mmw,search,serch", "allocator.search.effort=0.1", "drops=2", status=2).err
+    assert "2 of 3 jobs failed" in said and stored()["allocator"].to_list() == ["search"] * 2
+
+
+def test_a_config_of_ones_own_can_hold_the_multirun_and_refer_to_hydra(hcnsim):
+    Path("study.yaml").write_text(
+        "defaults: [config, _self_]\nhydra: {sweeper: {params: {seed: 'range(2)', drops: '5,6'}}}\n"
+        "sweep: {name: '${hydra:runtime.choices.scenario}-${hydra:job.num}'}"
+    )
+    hcnsim(*INLINE, "--config-dir", ".", "--config-name", "study", "drops=1", "allocator=mmw")
+    assert stored()[["sweep", "seed"]].rows() == [("paper-0", 0), ("paper-1", 1)]
+
+
+def test_an_allocator_may_be_called_as_the_paper_calls_ours():
+    run(*SMALL, "drops=2", "allocator=mmw", "+allocator.MMW._target_=greedy", "+sweep.over.mmwave_bands=[1,2]")
+    assert [line.get_gid() for line in figures()["system_rate_bps"].axes[0].lines] == ["mmw", "MMW"]

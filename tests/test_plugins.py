@@ -158,3 +158,48 @@ def test_a_faulty_channel_is_reported_with_its_drop(fault, words):
     module(f"def loss(paths, rng): return {fault}")
     with pytest.raises(api.RunError, match=f"(?s)scenario.path_loss=mine.loss failed on drop 0.*{words}"):
         run("scenario.path_loss=mine.loss", "drops=3")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import sys; sys.path.insert(0, 'lib'); import hidden\ndef band(): return hidden.BAND",
+        "import sys; sys.path.insert(0, 'lib')\ndef band():\n import hidden\n return hidden.BAND",
+        "import importlib; hidden = importlib.import_module('lib.' + 'hidden')\ndef band(): return hidden.BAND",
+    ],
+    ids=["own path", "own path, late", "computed name"],
+)
+def test_edits_to_modules_that_the_source_does_not_show_are_noticed(source, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "path_importer_cache", {})
+    module(f"{source}\ndef choose(network, rng): return [band()] * network.n_pairs")
+    for band in (0, 3):
+        module(f"BAND = {band}", "lib/hidden.py")
+        assert (run("allocator=[]", *MINE, "drops=1")["n_mmwave_pairs"][0] > 0) == (band == 3)
+
+
+def test_a_module_that_cannot_be_tracked_is_refused():
+    module("import importlib\ndef choose(network, rng): return importlib.import_module(f'late{network.drop}')")
+    module("", "late0.py")
+    with pytest.raises(api.RunError, match="Add `import late0`"):
+        run(*MINE, "drops=1")
+
+
+def test_numbers_arrive_as_the_function_wants_them_or_else_as_typed():
+    module("""
+        def choose(network, rng, count=1, share=0.5, weights=None):
+            assert (type(count), type(share), type(weights[0])) == (int, float, float)
+            return [3] * network.n_pairs
+    """)
+    values = ["+allocator.mine.count=2.0", "+allocator.mine.share=1", "+allocator.mine.weights=[1.0,2]"]
+    rows = run("allocator=[]", *MINE, *values, "drops=1")
+    assert rows["allocator_params"][0] == '{"count": 2, "share": 1, "weights": [1, 2]}'
+
+
+def test_the_replay_command_names_a_swept_model_and_the_config(hcnsim):
+    module("def loss(paths, rng, n, tag): return paths.distance_m / (3 - n) if n < 3 else 1 / 0")
+    models = "[{_target_: mine.loss, n: 2, tag: a b}, {_target_: mine.loss, n: 3, tag: 'c, d'}]"
+    module(f"defaults: [config, _self_]\nsweep: {{over: {{path_loss: {models}}}}}", "study.yaml")
+    message = hcnsim("run", "-cd", ".", "-cn", "study", "executor=inline", "drops=2", status=1).err
+    assert message.count("Traceback") == 1
+    assert "ZeroDivisionError" in hcnsim(*shlex.split(message.splitlines()[-1])[1:], status=1).err

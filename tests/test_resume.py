@@ -1,9 +1,9 @@
 """Each row exactly once, whatever happened before."""
 
 import contextlib
+import itertools
 import resource
 import shutil
-import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
+from support import KEY, SMALL, Process, command, comparable, request_for, run, shard_files, stored
 
 from hcnsim.analysis import shards
 from hcnsim.analysis.errors import DamagedShardError
@@ -20,6 +20,8 @@ from hcnsim.analysis.folder import Folder
 from hcnsim.analysis.series import Series
 from hcnsim.pipeline import api
 from hcnsim.pipeline.execution import backlog, simulate
+from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.execution.runner import Runner
 
 
 @pytest.fixture
@@ -86,7 +88,7 @@ class Crash(BaseException):
 
 
 def small_blocks(series, table, drop):
-    size = 16 if table == "drops" else 4
+    size = 32 if table == "drops" else 8
     return range(drop // size * size, drop // size * size + size)
 
 
@@ -104,32 +106,36 @@ events = st.tuples(commands, st.none() | st.integers(0, 12), st.booleans(), st.s
 @settings(max_examples=12)
 @given(st.lists(events, max_size=4))
 def test_any_sequence_of_requests_and_crashes_ends_with_each_row_once(history):
-    everything = ["drops=50", "allocator=[mmw,hcn,greedy]", "links=true", "+sweep.over.cells=[1,2]"]
+    everything = ["allocator=[mmw,hcn,greedy]", "links=true", "+sweep.over.cells=[1,2]"]
+    shutil.rmtree("outputs", ignore_errors=True)
     write = Folder.write
-    with tempfile.TemporaryDirectory() as output, mock.patch.object(Series, "block", small_blocks):
+
+    def complete(*overrides):
+        Runner(Console(quiet=True)).run(request_for("executor=inline", *overrides))
+
+    with mock.patch.object(Series, "block", small_blocks):
         for overrides, crash_at, lose_a_shard, task_s in history:
-            writes = iter(range(10**6))
+            writes = itertools.count()
 
             def crashing(folder, name, content, crash_at=crash_at, writes=writes):
                 if next(writes) == crash_at:
                     raise Crash
                 write(folder, name, content)
 
-            timing = {"FIRST_TASK_S": task_s, "SHORTEST_TASK_S": task_s}
             with (
                 mock.patch.object(Folder, "write", crashing),
-                mock.patch.multiple(backlog, **timing),
+                mock.patch.multiple(backlog, FIRST_TASK_S=task_s, SHORTEST_TASK_S=task_s),
                 contextlib.suppress(Crash),
             ):
-                run(*(f"{key}={value}" for key, value in overrides.items()), f"output={output}")
-            if files := shard_files(f"{output}/point/drops"):
+                complete(*(f"{key}={value}" for key, value in overrides.items()))
+            if files := shard_files_of_drops():
                 assert not pl.read_parquet(files)[KEY].is_duplicated().any()
                 if lose_a_shard:
                     files[len(files) // 2].write_bytes(b"")
-                    run(*everything[1:], "drops=1", f"output={output}")
-        run(*everything, f"output={output}")
-        found = stored(output), stored(output, "links")
-    assert found[0].equals(comparable(run(*everything))) and found[1].equals(stored(table="links"))
+                    complete(*everything, "drops=1")
+        complete(*everything, "drops=50")
+    complete(*everything, "drops=50", "output=calm")
+    assert stored().equals(stored("calm")) and stored(table="links").equals(stored("calm", "links"))
 
 
 def flipped(content, place):

@@ -14,7 +14,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, NullLocator
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a user's $ or \ is text
@@ -112,7 +112,7 @@ def add_legend(figure: Figure) -> None:
 def label_decades(axis: Axis, unit: str) -> None:
     """Ticks of a logarithmic axis, as 10 k or 1 M: the usual ones need the maths text that is turned off."""
     axis.set_major_formatter(EngFormatter(unit=unit, usetex=False, useMathText=False))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def render(figure: Figure, name: str) -> dict[str, bytes]:

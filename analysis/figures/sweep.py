@@ -6,7 +6,7 @@ import polars as pl
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from hcnsim.analysis.columns import METRICS
+from hcnsim.analysis.columns import AGAINST, METRICS
 from hcnsim.analysis.figures import plots
 from hcnsim.analysis.figures.style import add_legend, panels, styles
 from hcnsim.analysis.labels import Scale, settings
@@ -16,7 +16,7 @@ from hcnsim.analysis.summary import Summary
 
 MOST_PANELS = 24
 GAIN = "gain_percent"
-OPTIONAL = ("gain", "heat_map", "modes", *(f"cdf_{quantity}" for quantity in QUANTITIES))
+FIGURE_NAME = rf"gain|heat_map|modes|cdf_({'|'.join(QUANTITIES)})|({'|'.join(METRICS)})(_by_({'|'.join(AGAINST)}))?"
 
 
 def sweep_figures(summary: Summary, view: View, links: pl.DataFrame | None) -> Iterator[tuple[str, Figure]]:

@@ -76,7 +76,7 @@ class _Proof:
         rates = score(tables, np.stack([bands, np.full_like(bands, split)])[None])
         self.rate_bps = float(rates.system_rate_bps[0, 0])
         self._users_bps = float(rates.cellular_rate_bps[0, 1])
-        alone_bps = tables.width_hz[0] * np.log2(1 + tables.signal[0])
+        alone_bps = tables.width_hz[0] * np.log1p(tables.signal[0]) / np.log(2)
         self.bound_bps = self._users_bps + float(alone_bps[:, : tables.n_pairs].max(axis=0).sum())
 
         unit_bps = self.rate_bps / tables.n_pairs

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.rules import SettingError, rules_of
 from hcnsim.kernels.streams import Streams
 
 if TYPE_CHECKING:
@@ -36,6 +37,10 @@ class Batched:
 
     def __call__(self, network: "Network", rng: np.random.Generator | None = None, **parameters: Any) -> Ints:
         """One band for each pair. Without `rng`, the very answer that a run stores for this drop."""
+        for name, (_, rule) in rules_of(self.for_batch).items():
+            if name in parameters and not rule.allows(parameters[name]):
+                allowed = ", ".join(rule.choices) or f"{rule.low:g} to {rule.high:g}"
+                raise SettingError(f"{name}={parameters[name]!r} is not allowed. Use {allowed}.")
         tables, streams = network._batch.tables, network._batch.streams
         if rng is not None:
             streams = Streams.of(int(rng.integers(2**63)), range(1))

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import NoReturn
 
+from hcnsim.pipeline.config.compose import Sources
 from hcnsim.pipeline.errors import InputError
 
 
@@ -17,7 +18,10 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
     def with_overrides(self, arguments: Sequence[str]) -> argparse.Namespace:
-        """Parse, with `overrides` and `config_dir` added. Flags may stand anywhere among the overrides."""
+        """Parse, with `overrides` and `sources` added. Flags may stand anywhere among the overrides."""
         self.add_argument("overrides", nargs="*")
         self.add_argument("--config-dir", "-cd")
-        return self.parse_intermixed_args(arguments)
+        self.add_argument("--config-name", "-cn")
+        options = self.parse_intermixed_args(arguments)
+        options.sources = Sources(options.config_dir, options.config_name)
+        return options

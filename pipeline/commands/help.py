@@ -39,7 +39,7 @@ Runs one sweep and writes its results, summary and figures. Only what is not yet
 
   -m, --multirun      One job for each combination of comma-separated values, on one Ray session
   --config-dir DIR    Also look in DIR/sweep, DIR/scenario and DIR/allocator for YAML files
-  --cfg job           Show the composed config and stop (--hydra-help lists Hydra's other flags)
+  --cfg job           Show the composed config and stop; --resolve, --package and --info work too
 
 Examples:
   hcnsim run sweep=beamwidth drops=5000 'allocator=[hcn_heu,search]'

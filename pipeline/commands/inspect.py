@@ -15,9 +15,7 @@ def main(arguments: Sequence[str]) -> int:
     if not given:
         raise InputError("hcnsim inspect needs the drop to replay. Add drop=0, for example.")
     drop = checked_drop(given[-1])
-    request = build_one_point(
-        compose([text for text in options.overrides if key_of(text) != "drop"], options.config_dir)
-    )
+    request = build_one_point(compose([text for text in options.overrides if key_of(text) != "drop"], options.sources))
 
     from hcnsim.pipeline.commands.replay import show_drop
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hcnsim.pipeline.commands.arguments import Parser
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.compose import Sources, compose
 from hcnsim.pipeline.config.overrides import key_of
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.errors import InputError
@@ -26,7 +26,7 @@ SWEEPS = (
 
 def main(arguments: Sequence[str]) -> int:
     options = Parser("paper").with_overrides(arguments)
-    requests = _requests(options.overrides, options.config_dir)
+    requests = _requests(options.overrides, options.sources)
 
     from hcnsim.analysis.folder import Folder
     from hcnsim.pipeline.commands.results import show_report
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _requests(overrides: Sequence[str], config_dir: str | None) -> list[Request]:
+def _requests(overrides: Sequence[str], sources: Sources) -> list[Request]:
     for override in overrides:
         if key_of(override).split(".")[0] == "sweep":
             raise InputError(f"{override} does not go with hcnsim paper, which runs twelve sweeps. Use hcnsim run.")
@@ -51,16 +51,16 @@ def _requests(overrides: Sequence[str], config_dir: str | None) -> list[Request]
     for sweep in SWEEPS:
         present = {}
         if tuning:
-            present = compose(
-                [f"sweep={sweep}", *(text for text in overrides if text not in tuning)], config_dir
-            ).config["allocator"]
+            present = compose([f"sweep={sweep}", *(text for text in overrides if text not in tuning)], sources).config[
+                "allocator"
+            ]
         own = [text for text in overrides if text not in tuning or tuning[text] in present]
         unused = {text: name for text, name in unused.items() if name not in present}
-        composed = compose([f"sweep={sweep}", *own], config_dir)
+        composed = compose([f"sweep={sweep}", *own], sources)
         try:
             requests.append(build_request(composed))
         except InputError as error:
             raise InputError(f"In sweep {sweep}: {error}" if requests else str(error)) from error
     if unused:
-        compose(overrides, config_dir)  # fails, and says why
+        compose(overrides, sources)  # fails, and says why
     return requests

@@ -1,13 +1,18 @@
 """What the commands print when they end: a short table, and where the files are."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 
+from hcnsim.analysis.columns import METRICS
 from hcnsim.analysis.folder import Folder
-from hcnsim.analysis.publish import publish_claims, publish_sweep
+from hcnsim.analysis.publish import PublishedSweep, publish_claims, publish_sweep
 from hcnsim.analysis.report import write_report
 from hcnsim.analysis.selection import Chosen, Selection
 from hcnsim.analysis.series import Series
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.request import build_request, series_of
+from hcnsim.pipeline.execution.progress import Console
 
 MOST_ROWS = 40
 
@@ -21,7 +26,7 @@ def show_sweeps(selections: Sequence[Selection]) -> None:
         series: dict[Series, Chosen] = {}
         for one, chosen in (item for job in jobs for item in job.series.items()):
             series[one] = series.get(one, chosen).joined(chosen)
-        sweep = publish_sweep(Selection.of(jobs[0].folder, series))
+        sweep = _publish(Selection.of(jobs[0].folder, series))
         print(f"\n{sweep.table.as_text(MOST_ROWS)}\n")
         names = [name for name in sweep.files if name.endswith((".csv", ".png"))]
         tables = dict.fromkeys(f"{table}/" for chosen in series.values() for table in chosen.tables)
@@ -29,11 +34,25 @@ def show_sweeps(selections: Sequence[Selection]) -> None:
 
 
 def show_report(folder: Folder, selections: Sequence[Selection], problems: Sequence[str] = ()) -> None:
-    sweeps = [publish_sweep(selection) for selection in selections]
-    claims = publish_claims(folder, selections)
+    sweeps = [_publish(selection) for selection in selections]
+    claims = publish_claims(folder, selections, _as_in_paper)
     write_report(folder, sweeps, claims, problems)
     if claims:
         print(f"\n{claims.comparison.table.as_text()}\n", *claims.comparison.notes, sep="\n")
         print(f"\nClaims:  {folder / 'claims.csv'}")
     print(f"Figures: {sweeps[0].selection.folder if len(sweeps) == 1 else folder / '<sweep>'}/")
     print(f"Report:  {folder / 'report.html'}")
+
+
+def _publish(selection: Selection) -> PublishedSweep:
+    sweep = publish_sweep(selection)
+    for metric in (selection.view.metric, selection.view.against):
+        if metric in METRICS and not sweep.summary.means[metric].count():
+            Console().warn(f"{selection.view.name}: no allocator here has {metric}, so it is not plotted.")
+    return sweep
+
+
+@functools.cache
+def _as_in_paper(sweep: str) -> dict[str, Series]:
+    request = build_request(compose([f"sweep={sweep}"]))
+    return {one.name: series_of(request.points[0], one, request.settings.seed) for one in request.allocators}

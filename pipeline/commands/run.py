@@ -1,6 +1,5 @@
-"""`hcnsim run`: one sweep, or a multirun of them, as a Hydra app."""
+"""`hcnsim run`: one sweep, or a multirun of them."""
 
-import argparse
 import os
 import sys
 import traceback
@@ -8,84 +7,60 @@ from collections.abc import Sequence
 from unittest import mock
 
 import hydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
-from omegaconf import DictConfig
 
 from hcnsim.pipeline.commands.arguments import Parser
-from hcnsim.pipeline.config.compose import HYDRA_VERSION, explained, frozen, typed_overrides
+from hcnsim.pipeline.config.compose import HYDRA_VERSION, Sources, compose, expand
+from hcnsim.pipeline.config.hydra_errors import explained
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.config.user_configs import clean_copy
 from hcnsim.pipeline.errors import EXPECTED, InputError, exit_status
 
-# Hydra's flags, and how many values each takes.
-_HYDRA_FLAGS = {
-    ("--multirun", "-m"): 0,
-    ("--run", "-r"): 0,
-    ("--resolve",): 0,
-    ("--hydra-help",): 0,
-    ("--cfg", "-c"): 1,
-    ("--package", "-p"): 1,
-    ("--config-name", "-cn"): 1,
-    ("--info", "-i"): "?",
-}
-
 
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("run")
-    for names, values in _HYDRA_FLAGS.items():
-        parser.add_argument(*names, nargs=values, action=_PassOn, dest="flags", default=[])  # type: ignore[arg-type]
+    parser.add_argument("--multirun", "-m", action="store_true")
+    parser.add_argument("--cfg", "-c", choices=("job", "hydra", "all"))
+    parser.add_argument("--package", "-p")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("--info", "-i", nargs="?", const="all")
     options = parser.with_overrides(arguments)
-    jobs, is_multirun = _collect_jobs(options)
-    if is_multirun:
-        return _run_all(jobs)
-    for request in jobs.values():
-        if isinstance(request, InputError):
-            raise request
-        return _run_all({"": request}, alone=True)
-    return 0  # Hydra has shown the config
+    if options.cfg or options.info:
+        flags = [f"--{name}={value}" for name in ("cfg", "package", "info") if (value := getattr(options, name))]
+        _let_hydra_show(options.overrides, options.sources, flags + ["--resolve"] * options.resolve)
+        return 0
+    if not options.multirun and not (composed := compose(options.overrides, options.sources)).multirun:
+        return _run_all({"": build_request(composed)}, alone=True)
+    return _run_all(_checked_jobs(options.overrides, options.sources))
 
 
-class _PassOn(argparse.Action):
-    def __call__(self, parser: object, options: argparse.Namespace, values: object, flag: str | None = None) -> None:
-        given = values if isinstance(values, list) else [values or "all"]
-        options.flags = [*options.flags, self.option_strings[0], *given]
+def _let_hydra_show(overrides: Sequence[str], sources: Sources, flags: Sequence[str]) -> None:
+    app = hydra.main("pkg://hcnsim.conf", sources.config_name or "config", HYDRA_VERSION)(lambda config: None)
+    with (
+        clean_copy(sources.config_dir, [*overrides, *sources.flags]) as copy,
+        explained(copy, sources.config_dir),
+        mock.patch.object(sys, "argv", ["hcnsim run", *map(quoted, overrides), f"--config-dir={copy}", *flags]),
+        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # or Hydra prints its errors and exits
+    ):
+        app()
 
 
-def _collect_jobs(options: argparse.Namespace) -> tuple[dict[str, Request | InputError], bool]:
-    """Let Hydra expand the command, and check every job that it makes before any runs."""
+def _checked_jobs(overrides: Sequence[str], sources: Sources) -> dict[str, Request | InputError]:
+    """Every job of a multirun, by name, checked before any runs. Hydra's own launcher would stop at a bad one."""
     jobs: dict[str, Request | InputError] = {}
-    flags: list[str] = options.flags
-    is_multirun = "--multirun" in flags
-    name_flag = flags[flags.index("--config-name") :][:2] if "--config-name" in flags else []
-
-    with clean_copy(options.config_dir, [*options.overrides, *flags]) as copy:
-
-        @hydra.main(config_path="pkg://hcnsim.conf", config_name="config", version_base=HYDRA_VERSION)
-        def collect(config: DictConfig) -> None:
-            nonlocal is_multirun
-            own = HydraConfig.get()
-            is_multirun = own.mode == RunMode.MULTIRUN
-            name = f"job {len(jobs) + 1} ({' '.join(typed_overrides(own))})"
-            try:
-                with explained(copy, options.config_dir):
-                    composed = frozen(config, own, options.config_dir, name_flag)
+    waiting = expand(overrides, sources)
+    while waiting:
+        job = waiting.pop(0)
+        name = f"job {len(jobs) + 1} ({' '.join(job)})"
+        try:
+            composed = compose(job, sources, len(jobs))
+            if composed.multirun:
+                waiting[:0] = expand([*composed.multirun, *job], sources)
+            else:
                 jobs[name] = build_request(composed)
-            except InputError as error:
-                jobs[name] = error
-
-        overrides = [quoted(override, multirun=is_multirun) for override in options.overrides]
-        hidden = [f"hydra.sweep.dir='{copy}/.multirun'"] if "--cfg" not in flags else []
-        with (
-            mock.patch.object(sys, "argv", ["hcnsim run", *overrides, *hidden, "--config-dir", str(copy), *flags]),
-            mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # or Hydra prints its errors and exits
-            explained(copy, options.config_dir),
-        ):
-            collect()
-    if is_multirun and not jobs:
-        raise InputError(f"{' '.join(options.overrides)} makes no jobs. Check that no range is empty.")
-    return jobs, is_multirun
+        except InputError as error:
+            jobs[name] = error
+    return jobs
 
 
 def _run_all(jobs: dict[str, Request | InputError], *, alone: bool = False) -> int:

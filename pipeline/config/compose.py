@@ -1,123 +1,108 @@
-"""Composing configs with Hydra, and its errors in plain words."""
+"""Composing configs with Hydra, and expanding a multirun into its jobs."""
 
 import contextlib
-import re
+import itertools
+import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import hydra
-import yaml
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
-from hcnsim.kernels import allocators
-from hcnsim.kernels.rules import rules_of
+from hcnsim.pipeline.config.hydra_errors import explained
 from hcnsim.pipeline.config.overrides import key_of, quoted, unquoted
-from hcnsim.pipeline.config.points import MODELS, RULES
-from hcnsim.pipeline.config.request import Composed
-from hcnsim.pipeline.config.settings import ExecutorSettings, RunSettings, SweepSettings
-from hcnsim.pipeline.config.user_configs import clean_copy, packaged
-from hcnsim.pipeline.config.values import GROUPS
-from hcnsim.pipeline.errors import InputError, suggest
+from hcnsim.pipeline.config.settings import MAX_JOBS
+from hcnsim.pipeline.config.user_configs import clean_copy
+from hcnsim.pipeline.errors import InputError
 
 HYDRA_VERSION = "1.3"
 
 
-def compose(overrides: Sequence[str], config_dir: str | None = None) -> Composed:
-    """The config that `hcnsim run` would make. A Hydra that the caller has set up is left as it was."""
-    callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
-    try:
-        with (
-            clean_copy(config_dir, overrides) as copy,
-            explained(copy, config_dir),
-            hydra.initialize_config_module("hcnsim.conf", version_base=HYDRA_VERSION),
-        ):
-            search_path = f"hydra.searchpath=['file://{copy}']"
-            config = hydra.compose("config", [*map(quoted, overrides), search_path], return_hydra_config=True)
-            return frozen(config, config.hydra, config_dir)
-    finally:
-        GlobalHydra.instance().hydra = callers
+@dataclass(frozen=True)
+class Sources:
+    """Where the config comes from, besides the overrides."""
+
+    config_dir: str | None = None
+    config_name: str | None = None
+
+    @property
+    def flags(self) -> list[str]:
+        given = {"--config-dir": self.config_dir, "--config-name": self.config_name}
+        return [word for flag, value in given.items() if value for word in (flag, value)]
 
 
-def typed_overrides(hydra_config: Any) -> list[str]:
-    """A job's overrides as they would be typed, with no interpolation resolved."""
-    return [unquoted(str(text)) for text in OmegaConf.to_container(hydra_config.overrides.task) or []]
+@dataclass(frozen=True)
+class Composed:
+    """What Hydra made of one job."""
+
+    config: dict[str, Any]
+    overrides: Sequence[str]
+    sources: Sources
+    sweep_file: str | None
+    multirun: Sequence[str]  # further overrides that the config itself asks to sweep, in hydra.sweeper.params
 
 
-def frozen(config: DictConfig, hydra_config: Any, config_dir: str | None, flags: Sequence[str] = ()) -> Composed:
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-    sweep_file = hydra_config.runtime.choices.get("sweep")
-    flags = [*(["--config-dir", config_dir] if config_dir else []), *flags]
-    return Composed(
-        values, typed_overrides(hydra_config), sweep_file and str(sweep_file).rpartition("/")[2], config_dir, flags
-    )
+PACKAGED_ONLY = Sources()
+
+
+def compose(overrides: Sequence[str], sources: Sources = PACKAGED_ONLY, job_number: int = 0) -> Composed:
+    with _hydra(overrides, sources):
+        name = sources.config_name or "config"
+        config = hydra.compose(name, [quoted(text) for text in overrides], return_hydra_config=True)
+        own = config.hydra
+        if not all("basic" in plugin._target_ for plugin in (own.launcher, own.sweeper)):
+            raise InputError("Hydra's launcher and sweeper plug-ins do not go with hcnsim. Use executor.address.")
+        own.job.num, own.job.id = job_number, str(job_number)
+        HydraConfig.instance().set_config(config)  # for ${hydra:...}
+        job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        values: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
+        sweep_file = own.runtime.choices.get("sweep")
+        set_here = {key_of(text) for text in overrides}
+        multirun = [
+            f"{key}={value}" for key, value in (own.sweeper.params or {}).items() if key_of(key) not in set_here
+        ]
+    return Composed(values, list(overrides), sources, sweep_file and str(sweep_file).rpartition("/")[2], multirun)
+
+
+def expand(overrides: Sequence[str], sources: Sources) -> list[list[str]]:
+    """The overrides of each job of a multirun, in Hydra's order."""
+    choices = []
+    with _hydra(overrides, sources):
+        parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+        for text in overrides:
+            override = parser.parse_override(quoted(text, multirun=True))
+            if override.is_sweep_override():
+                values = itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1)
+                choices.append([unquoted(f"{override.get_key_element()}={value}") for value in values])
+            else:
+                choices.append([text])
+    if not 0 < math.prod(map(len, choices)) <= MAX_JOBS:
+        count = "no jobs. Check that no range is empty" if [] in choices else f"over {MAX_JOBS:,} jobs. Split it"
+        raise InputError(f"{' '.join(overrides)} makes {count}.")
+    return [list(job) for job in itertools.product(*choices)]
 
 
 @contextlib.contextmanager
-def explained(copy: Path, config_dir: str | None) -> Iterator[None]:
-    """Turns what Hydra, OmegaConf and YAML raise into one message about the user's own files and keys."""
+def _hydra(overrides: Sequence[str], sources: Sources) -> Iterator[None]:
+    """Hydra, set up as `hydra.main` would. Its state is global: the caller's is put back afterwards."""
+    callers = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+    GlobalHydra.instance().clear()
     try:
-        yield
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, AssertionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(_explain(error, copy).replace(str(copy), config_dir or "")) from error
-
-
-def _explain(error: Exception, copy: Path) -> str:
-    text = re.sub(r"\nSee https?://\S+|\n\s+(full_key|object_type|reference_type)\W.*", "", str(error)).strip()
-    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        known = [*(packaged(group) if group in GROUPS else []), *(file.stem for file in (copy / group).glob("*.yaml"))]
-        return f"{group or '--config-name'}={name} is not known. {suggest(name, known, f'{group}=' if group else '')}"
-    if unknown := re.search(r"To append to your config use \+(.*)", text):
-        return _explain_unknown(unknown[1])
-    if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", text):
-        return f"{ambiguous[1]} has several values. Add --multirun for one job each, or write a list as [a,b]."
-    if isinstance(error, OverrideParseException):
-        return (
-            f"{error.override} cannot be read as key=value. "
-            "Write lists as [1,2] with no spaces, and put other unusual values in single quotes."
-        )
-    key = getattr(error, "full_key", None)
-    cause = (
-        f" ({str(error.__cause__).splitlines()[0]})"
-        if str(error.__cause__ or "") and isinstance(error, HydraException)
-        else ""
-    )
-    return f"{f'{key}: ' if key else ''}{' '.join(text.split())}{cause}"
-
-
-def _explain_unknown(override: str) -> str:
-    key = key_of(override)
-    parts = key.split(".")
-    if parts[0] == "allocator" and len(parts) == 3 and parts[1] in allocators.BUILT_IN:
-        known = rules_of(allocators.BUILT_IN[parts[1]].for_batch)
-        if parts[2] in known:
-            return f"{override} is for an allocator that is not chosen. Add it, as in allocator=[hcn_heu,{parts[1]}]."
-        return f"{override} sets an unknown key. {suggest(parts[2], known, f'allocator.{parts[1]}.')}"
-    is_model = len(parts) > 2 and parts[0] == "scenario" and parts[1] in MODELS
-    if (
-        is_model
-        or (parts[0] == "allocator" and len(parts) > 2)
-        or (key.startswith("sweep.over.") and parts[2] in RULES)
-    ):
-        return f"{override} sets a key that is not there yet. Add it with a plus: +{override}."
-    sections = {
-        "scenario.": RULES,
-        "sweep.over.": RULES,
-        "sweep.": [*rules_of(SweepSettings), "over"],
-        "executor.": rules_of(ExecutorSettings),
-        "": [*rules_of(RunSettings), *GROUPS],
-    }
-    prefix = key.removesuffix(parts[-1])
-    elsewhere = [f"{other}{parts[-1]}" for other, names in sections.items() if parts[-1] in names]
-    if elsewhere:
-        return f"{override} sets an unknown key. Did you mean {elsewhere[0]}?"
-    if prefix in sections:
-        return f"{override} sets an unknown key. {suggest(parts[-1], sections[prefix], prefix)}"
-    return f"{override} sets an unknown key. {suggest(parts[0], sections[''])}"
+        with (
+            clean_copy(sources.config_dir, [*overrides, *sources.flags]) as copy,
+            explained(copy, sources.config_dir),
+            hydra.initialize_config_module("hcnsim.conf", version_base=HYDRA_VERSION),
+        ):
+            # What --config-dir does. Hydra has no public way to say it.
+            loader: Any = GlobalHydra.instance().config_loader()
+            anchor = SearchPathQuery(provider="schema")
+            loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
+            loader.repository.initialize_sources(loader.get_search_path())
+            yield
+    finally:
+        GlobalHydra.instance().hydra, HydraConfig.instance().cfg = callers

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.kernels.rules import rules_of
-from hcnsim.pipeline.config.snapshot import Snapshot, take_snapshot
+from hcnsim.pipeline.config.snapshot import Snapshot, import_with_snapshot
 from hcnsim.pipeline.config.values import checked_fields, section, shown, tidy
 from hcnsim.pipeline.errors import InputError, suggest
 
@@ -37,8 +37,13 @@ class Plugin:
         return self.target.rpartition(".")[2]
 
     @property
+    def canonical(self) -> dict[str, Any]:
+        """The parameters with 20.0 written as 20: they are one value."""
+        return {name: _canonical(name, value) for name, value in self.params.items()}
+
+    @property
     def identity(self) -> list[Any]:
-        return [self.target, self.params, self.code.digest] if self.code else [self.name, self.params]
+        return [self.target, self.canonical, self.code.digest] if self.code else [self.name, self.canonical]
 
     def running(self) -> contextlib.AbstractContextManager[None]:
         """Load and call the function inside this."""
@@ -62,7 +67,10 @@ def resolve(key: str, value: Any, built_in: Mapping[str, Function], folders: Seq
     params = {"_target_": value} if isinstance(value, str) else section(key, value)
     target = params.pop("_target_", None)
     if not isinstance(target, str):
-        raise InputError(f"{key} names no function. Add +{key}._target_=my_module.my_function.")
+        raise InputError(
+            f"{key} has parameters but no function. Add +{key}._target_=NAME, with module.function "
+            f"or one of: {', '.join(built_in)}."
+        )
     for name, function in built_in.items():
         if target in (name, full_name := f"{function.__module__}.{name}"):
             return Plugin(full_name, _built_in_params(key, inspect.unwrap(function), params), None)
@@ -76,10 +84,7 @@ def resolve(key: str, value: Any, built_in: Mapping[str, Function], folders: Seq
     if module.partition(".")[0] in (*sys.stdlib_module_names, "__main__"):
         raise InputError(f"{problem} is in a module that Python keeps for itself. Put it in a file of another name.")
     try:
-        code = take_snapshot(module, folders)
-        if code is not None:
-            with code.importable():
-                loaded = importlib.import_module(module)
+        code, loaded = import_with_snapshot(module, folders)
     except (Exception, SystemExit) as error:
         cause = traceback.format_exception_only(error) if isinstance(error, SyntaxError) else [user_traceback(error)]
         raise InputError(f"{problem} cannot be imported. Mend this:\n{''.join(cause).rstrip()}") from error
@@ -115,7 +120,7 @@ def _user_params(key: str, problem: str, function: Function, params: dict[str, A
     named = {one.name: one for one in rest if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)}
     takes_any = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
     params = section(key, params, None if takes_any else named)
-    params = {name: _canonical(f"{key}.{name}", value) for name, value in params.items()}
+    canonical = {name: _canonical(f"{key}.{name}", value) for name, value in params.items()}
     for name, parameter in named.items():
         default = parameter.default
         if name not in params and default is parameter.empty:
@@ -124,13 +129,15 @@ def _user_params(key: str, problem: str, function: Function, params: dict[str, A
             default is None or type(default) in (bool, int, str) or (type(default) is float and math.isfinite(default))
         ):
             params[name] = default
-        if type(params.get(name)) is int and (type(default) is float or parameter.annotation in (float, "float")):
-            params[name] = float(params[name])
+        # A number takes the type that the function shows it wants; otherwise it stays as it was typed.
+        for kind in (int, float):
+            wanted = parameter.annotation in (kind, kind.__name__) or type(default) is kind
+            if wanted and type(canonical.get(name)) in (int, kind):
+                params[name] = kind(canonical[name])
     return params
 
 
 def _canonical(key: str, value: Any) -> Any:
-    """20 and 20.0 are one value."""
     if isinstance(value, dict):
         return {str(name): _canonical(f"{key}.{name}", item) for name, item in value.items()}
     if isinstance(value, list):

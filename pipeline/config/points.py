@@ -12,6 +12,7 @@ from hcnsim.kernels import antenna, path_loss
 from hcnsim.kernels.rules import Rule, SettingError, rules_of
 from hcnsim.kernels.scenario import MODEL_VERSION, Layout, Model, Scenario
 from hcnsim.pipeline.config.layout import keys_set_by, keys_unused_with, read_layout
+from hcnsim.pipeline.config.overrides import typed
 from hcnsim.pipeline.config.plugins import Plugin, digest, resolve
 from hcnsim.pipeline.config.settings import MAX_POINTS
 from hcnsim.pipeline.config.values import checked, section, shown
@@ -41,14 +42,14 @@ class Point:
     @property
     def overrides(self) -> list[str]:
         """What picks this point out of its sweep."""
-        return [f"scenario.{key}={shown(value)}" for key, value in self.on_axes.items()]
+        return [f"scenario.{key}={typed(value)}" for key, value in self.on_axes.items()]
 
 
 def _column(value: Any) -> Any:
     if isinstance(value, Layout):
         return f"sha256:{digest(vars(value))}"
     if isinstance(value, Plugin):
-        params = ", ".join(f"{name}={shown(item)}" for name, item in sorted(value.params.items()))
+        params = ", ".join(f"{name}={shown(item)}" for name, item in sorted(value.canonical.items()))
         name = (value.target if value.code else value.name) + (f"({params})" if params else "")
         return f"{name}@{digest(value.identity)[:12]}" if value.code else name
     return value
@@ -72,13 +73,13 @@ def sweep_points(scenario: Any, over: Any, overridden: Collection[str], folders:
         raise InputError(f"sweep.over makes {count:,} points ({sizes}). The limit is {MAX_POINTS:,}: split the sweep.")
 
     base = {key: _value("scenario", key, value, folders) for key, value in scenario.items() if key not in over}
-    axes = [[(typed, _value("sweep.over", key, typed, folders)) for typed in values] for key, values in over.items()]
+    axes = [[(given, _value("sweep.over", key, given, folders)) for given in values] for key, values in over.items()]
     points: dict[str, Point] = {}
     for combination in itertools.product(*axes):
         values = base | {key: value for key, (_, value) in zip(over, combination, strict=True)}
         values |= _fixed_by_files_and_models(values, over, overridden)
         point = Point(
-            {key: values[key] for key in RULES}, {key: typed for key, (typed, _) in zip(over, combination, strict=True)}
+            {key: values[key] for key in RULES}, {key: given for key, (given, _) in zip(over, combination, strict=True)}
         )
         points.setdefault(point.id, point)
     return list(points.values())
@@ -113,8 +114,11 @@ def _fixed_by_files_and_models(
     if layout:
         fixed = keys_set_by(layout)
         idle = dict.fromkeys([*fixed, *keys_unused_with(layout)], "the file of scenario.layout fixes it")
-    if values["path_loss"].identity[0] != "power_law" and "path_loss" not in over:
-        idle["path_loss_exponent"] = "only scenario.path_loss=power_law uses it"
+    if "path_loss" not in over:
+        if values["path_loss"].identity[0] == "power_law":
+            idle["cellular_carrier_hz"] = "scenario.path_loss=power_law does not use it"
+        else:
+            idle["path_loss_exponent"] = "only scenario.path_loss=power_law uses it"
     for key, reason in idle.items():
         if key in over:
             raise InputError(f"sweep.over.{key}={shown(over[key])} cannot be varied: {reason}. Sweep another key.")

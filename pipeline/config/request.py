@@ -6,7 +6,7 @@ import numbers
 import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +16,8 @@ from hcnsim.analysis.series import Origin, Series, View
 from hcnsim.kernels import allocators
 from hcnsim.kernels.rules import Rule, rules_of
 from hcnsim.kernels.scenario import MODEL_VERSION, Scenario
-from hcnsim.pipeline.config.overrides import key_of
+from hcnsim.pipeline.config.compose import Composed
+from hcnsim.pipeline.config.overrides import key_of, scenario_keys
 from hcnsim.pipeline.config.plugins import Plugin, digest, resolve
 from hcnsim.pipeline.config.points import Point, check_point, sweep_points
 from hcnsim.pipeline.config.settings import MAX_DROPS, ExecutorSettings, RunSettings, SweepSettings
@@ -25,17 +26,6 @@ from hcnsim.pipeline.errors import InputError
 
 LIBRARIES = ("hcnsim", "numpy", "numba", "highspy", "pyarrow", "polars", "ray", "hydra-core")
 _RESERVED_NAMES = ("report.html", "claims.csv", "claims.tex", "claims.png", "claims.pdf", "drops")
-
-
-@dataclass(frozen=True)
-class Composed:
-    """What Hydra made of a command."""
-
-    config: Mapping[str, Any]
-    overrides: Sequence[str]
-    sweep_file: str | None
-    config_dir: str | None
-    flags: Sequence[str] = ()  # Hydra's own, as far as they bear on the config
 
 
 @dataclass(frozen=True)
@@ -63,7 +53,7 @@ class Request:
 
 
 def series_of(point: Point, allocator: Allocator, seed: int) -> Series:
-    params = json.dumps(allocator.plugin.params, sort_keys=True)
+    params = json.dumps(allocator.plugin.canonical, sort_keys=True)
     return Series(point.id, allocator.id, seed, allocator.name, params, point.columns)
 
 
@@ -76,8 +66,7 @@ def build_request(composed: Composed, *, pick_point: bool = False) -> Request:
     sweep = section("sweep", config.get("sweep"), [*rules_of(SweepSettings), "over"])
     display = SweepSettings(**checked_fields("sweep.", sweep, rules_of(SweepSettings)))
 
-    keys = [key_of(override) for override in composed.overrides]
-    overridden = {key.split(".")[1] for key in keys if key.startswith("scenario.")}
+    overridden = scenario_keys(composed.overrides)
     over = section("sweep.over", sweep.get("over") or {})
     view = View(
         _sweep_name(display.name or composed.sweep_file or "point"),
@@ -88,7 +77,7 @@ def build_request(composed: Composed, *, pick_point: bool = False) -> Request:
     )
     if pick_point:
         over = {key: values for key, values in over.items() if key not in overridden}
-    folders = [Path.cwd(), *([Path(composed.config_dir).absolute()] if composed.config_dir else [])]
+    folders = [Path.cwd(), *([Path(composed.sources.config_dir).absolute()] if composed.sources.config_dir else [])]
     points = sweep_points(config.get("scenario"), over, overridden, folders)
     chosen = _allocators(config.get("allocator"), folders)
 
@@ -100,13 +89,10 @@ def build_request(composed: Composed, *, pick_point: bool = False) -> Request:
     for point in points:
         check_point(point, check_allocators)
 
-    by_key = list(zip(keys, composed.overrides, strict=True))
-    arguments = [*composed.flags, *(text for key, text in by_key if key.split(".")[0] not in ("executor", "hydra"))]
+    own = [text for text in composed.overrides if key_of(text).split(".")[0] not in ("executor", "hydra")]
+    arguments = [*composed.sources.flags, *own]
     command = shlex.join(["hcnsim", "run", *(text for text in arguments if key_of(text) != "output")])
-    changes = tuple(
-        text for key, text in by_key if key in ("scenario", "seed") or key.startswith(("scenario.", "allocator."))
-    )
-    return Request(settings, executor, points, chosen, Origin(view, command, changes, config, _libraries()), arguments)
+    return Request(settings, executor, points, chosen, Origin(view, command, config, _libraries()), arguments)
 
 
 def build_one_point(composed: Composed) -> Request:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from hcnsim.analysis.columns import METRICS, SCENARIO
+from hcnsim.analysis.columns import AGAINST, METRICS
 from hcnsim.kernels.rules import Rule
 
 MAX_DROPS = 100_000_000
 MAX_POINTS = 10_000
-
-AGAINST = (*(key for key in SCENARIO if key != "model_version"), "seed", *METRICS)
+MAX_JOBS = 1_000
 
 
 @dataclass(frozen=True)

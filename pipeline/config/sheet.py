@@ -14,6 +14,7 @@ from hcnsim.pipeline.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?!n/a$|[\w/]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060"))
 
 
@@ -66,7 +67,7 @@ class Sheet:
 
         def is_comment(record: list[str]) -> bool:
             """In any first column but the first required one, #1 could well be a name."""
-            return record[0].startswith("#") and (header[0] == required[0] or not any(record[1:]))
+            return bool(_COMMENT.match(record[0])) and (header[0] == required[0] or not any(record[1:]))
 
         body = "\n" * start + "\n".join(text.split("\n")[start:])
         records = [
@@ -78,7 +79,10 @@ class Sheet:
         for line, record in records:
             row = Row(path, line, dict.fromkeys(columns, "") | dict(zip(header, record, strict=False)))
             # Unquoted decimal commas may push only a row's empty last cells past the header.
-            shifted = self._delimiter == "," and len(record) > len(header) and len(record) != usual_width
+            spilled = any(
+                cell.isdigit() for name, cell in zip(header[1:], record[1:], strict=False) if name not in columns
+            )
+            shifted = self._delimiter == "," and len(record) > len(header) and (spilled or len(record) != usual_width)
             if shifted or any(record[len(header) :]):
                 raise row.error(
                     "it has more values than the header has columns. "

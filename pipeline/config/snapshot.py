@@ -26,15 +26,28 @@ class _Source:
     package_folders: tuple[str, ...] | None
 
 
+class UnseenImportError(RuntimeError):
+    """Not an ImportError, which the user's code might catch."""
+
+    def __init__(self, module: str) -> None:
+        super().__init__(
+            f"The local module {module} is imported under a computed name, so its edits would go unnoticed. "
+            f"Add `import {module}` at the top of your file."
+        )
+        self.module = module
+
+
 @dataclass(frozen=True)
 class Snapshot:
     digest: str
     sources: dict[str, _Source]
+    folders: tuple[str, ...]  # searched before sys.path
+    unshipped: frozenset[str]  # top-level packages that run as they are installed
 
     @contextlib.contextmanager
     def importable(self) -> Iterator[None]:
         """Inside, importing one of its modules gives the copy. Afterwards `sys.modules` is as it was."""
-        importer = _importers.setdefault(self.digest, _Importer(self.sources))
+        importer = _importers.setdefault((self.digest, self.folders), _Importer(self))
         if importer in sys.meta_path:
             yield
             return
@@ -54,12 +67,17 @@ def _take_modules(names: dict[str, _Source]) -> dict[str, ModuleType]:
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def __init__(self, sources: dict[str, _Source]) -> None:
-        self.sources = sources
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot, self.sources = snapshot, snapshot.sources
         self.modules: dict[str, ModuleType] = {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if (source := self.sources.get(name)) is None:
+            top = name.partition(".")[0]
+            if not _is_ours_or_pythons(top) and top not in self.snapshot.unshipped:
+                found = PathFinder.find_spec(name.rpartition(".")[2], path or [*self.snapshot.folders, *sys.path])
+                if found and (top in self.sources or not _is_installed(found)):
+                    raise UnseenImportError(name)
             return None
         spec = ModuleSpec(name, self, origin=source.file)
         spec.has_location = source.file is not None
@@ -75,22 +93,43 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return compile(text, file, "exec", dont_inherit=True)
 
 
-_importers: dict[str, _Importer] = {}
+_importers: dict[tuple[str, tuple[str, ...]], _Importer] = {}
 
 
-def take_snapshot(module: str, folders: Sequence[Path]) -> Snapshot | None:
-    """None if there is no such module in `folders` or among the installed packages."""
+def import_with_snapshot(module: str, folders: Sequence[Path]) -> tuple[Snapshot | None, ModuleType | None]:
+    """Nones if there is no such module in `folders` or among the installed packages.
+
+    Importing can reveal modules that reading the source did not: under a computed name, or on a path that the
+    code adds itself. So the two take turns until they agree.
+    """
     importlib.invalidate_caches()
-    search = [*map(str, folders), *sys.path]
-    if _find(module, search) is None:
-        return None
+    roots, names = [module], tuple(map(str, folders))
+    if _find(module, [*names, *sys.path]) is None:
+        return None, None
+    while True:
+        snapshot = _read(roots, names)
+        try:
+            with snapshot.importable():
+                loaded = importlib.import_module(module)
+        except UnseenImportError as error:
+            if error.module in roots:
+                raise
+            roots.append(error.module)
+            continue
+        if _read(roots, names).digest == snapshot.digest:
+            return snapshot, loaded
+
+
+def _read(roots: Sequence[str], folders: tuple[str, ...]) -> Snapshot:
+    """The first root is the user's own module: its package is followed even if it is installed."""
+    search, module = [*folders, *sys.path], roots[0]
     sources: dict[str, _Source] = {}
     binaries: dict[str, bytes] = {}
-    waiting, seen = [module], {""}
+    waiting, seen = list(roots), {""}
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if name in seen or top == "hcnsim" or top in sys.stdlib_module_names:
+        if name in seen or _is_ours_or_pythons(top):
             continue
         seen.add(name)
         spec = _find(name, search)
@@ -111,7 +150,7 @@ def take_snapshot(module: str, folders: Sequence[Path]) -> Snapshot | None:
     # Compiled extensions cannot be loaded twice, nor shipped: a package that has them runs as installed.
     fixed = {name.partition(".")[0] for name in binaries}
     shipped = {name: source for name, source in sources.items() if name.partition(".")[0] not in fixed}
-    return Snapshot(hashlib.sha256(repr(code).encode()).hexdigest(), shipped)
+    return Snapshot(hashlib.sha256(repr(code).encode()).hexdigest(), shipped, folders, frozenset(fixed))
 
 
 def _find(name: str, search: list[str]) -> ModuleSpec | None:
@@ -135,6 +174,10 @@ def _find(name: str, search: list[str]) -> ModuleSpec | None:
     return spec
 
 
+def _is_ours_or_pythons(top: str) -> bool:
+    return top == "hcnsim" or top in sys.stdlib_module_names or top.startswith("_sysconfigdata")
+
+
 def _is_installed(spec: ModuleSpec) -> bool:
     place = spec.origin if spec.has_location else next(iter(spec.submodule_search_locations or []), None)
     return place is None or bool({"site-packages", "dist-packages"} & set(Path(place).parts))
@@ -150,7 +193,5 @@ def _imports(text: str, spec: ModuleSpec) -> Iterator[str]:
                 with contextlib.suppress(ImportError):
                     base = importlib.util.resolve_name("." * level + (module or ""), spec.parent)
                     yield from [base, *(f"{base}.{alias.name}" for alias in names)]
-            case ast.Call(
-                ast.Attribute(attr="import_module") | ast.Name("import_module"), [ast.Constant(str(name)), *_]
-            ):
+            case ast.Call(ast.Attribute(attr="import_module") | ast.Name("import_module"), [ast.Constant(str(name))]):
                 yield name

@@ -62,10 +62,11 @@ def _start_local(workers: int | None, scratch: str) -> None:
     with ray_private.guarded(loopback=True, own_token=True):
         import ray
 
+        cpus = ray_private.usable_cpus()
         try:
             ray.init(
                 address="local",
-                num_cpus=workers or ray_private.usable_cpus(),
+                num_cpus=min(workers or cpus, cpus),
                 num_gpus=0,
                 object_store_memory=512 << 20,
                 include_dashboard=False,

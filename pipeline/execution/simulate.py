@@ -4,7 +4,7 @@ import copy
 import functools
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,14 +61,14 @@ def build(plan: BatchPlan) -> Batch:
     try:
         return plan.build()
     except UserCodeError as error:
-        # A user's model is not told which drop it is on: find the one that fails.
-        for error.drop in map(int, plan.streams.drops):
-            try:
-                one_drop(plan.scenario, plan.streams.seed, error.drop)
-            except UserCodeError as again:
-                error.problem = again.problem
-                break
-        raise
+        failure = error
+    # A user's model is not told which drop it is on: find the one that fails.
+    for drop in map(int, plan.streams.drops):
+        try:
+            one_drop(plan.scenario, plan.streams.seed, drop)
+        except UserCodeError as error:
+            raise replace(error, drop=drop) from error.__cause__
+    raise replace(failure, drop=int(plan.streams.drops[0]))
 
 
 def _allocate(allocator: Allocator, batch: Batch) -> tuple[Answer, Floats]:
