@@ -13,7 +13,7 @@ from hcnsim.kernels.tables import Tables
 from hcnsim.kernels.topology import Topology, draw_cells, draw_devices
 
 # Small enough to stay in the processor's cache, large enough to spread NumPy's cost per call.
-BATCH_BYTES = 6 << 20
+BATCH_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)

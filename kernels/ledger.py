@@ -80,7 +80,12 @@ class Ledger(NamedTuple):
 def open_ledger(tables: Tables, drop: int, goal: Goal, pair_bands: Ints) -> Ledger:
     n_pairs, n_links, n_bands = tables.n_pairs, tables.signal.shape[2], tables.n_bands
     padded = (n_links + WIDTH - 1) // WIDTH * WIDTH
-    links, band_of, width_hz = np.zeros((2, 3, padded)), np.empty(n_links, np.int64), 0.0
+    links = _aligned_zeros(6 * padded).reshape(2, 3, padded)
+    by_band = _aligned_zeros(4 * (n_bands + 1) * padded).reshape(4, n_bands + 1, padded)
+    is_member, heard, worth, known = by_band[0], by_band[1], by_band[2], by_band[3]
+    for link in range(padded):
+        heard[NOWHERE, link] = 1
+    band_of, width_hz = np.empty(n_links, np.int64), 0.0
     for link in range(n_links):
         band_of[link] = NOWHERE if link < n_pairs else tables.user_bands[link - n_pairs]
         for mode in range(2):
@@ -99,14 +104,22 @@ def open_ledger(tables: Tables, drop: int, goal: Goal, pair_bands: Ints) -> Ledg
         band_of,
         np.zeros(n_bands + 1, np.int64),
         np.zeros((n_bands + 1, padded), np.int64),
-        np.zeros((n_bands + 1, padded)),
-        np.ones((n_bands + 1, padded)),
-        np.zeros((n_bands + 1, padded)),
+        is_member,
+        heard,
+        worth,
         np.zeros(n_bands + 1),
-        np.zeros((n_bands + 1, padded)),
+        known,
     )
     assign(ledger, pair_bands)
     return ledger
+
+
+@allocating
+def _aligned_zeros(count: int) -> Floats:
+    """Lanes that straddle two cache lines load at half the speed."""
+    zeros = np.zeros(count + WIDTH)
+    start = -np.int64(zeros.ctypes.data) // zeros.itemsize % WIDTH
+    return zeros[start : start + count]
 
 
 @step
