@@ -1,73 +1,22 @@
-"""The paper's nineteen numbers, beside ours."""
+"""Finds the stored results that answer each of the paper's claims, and puts our number beside it."""
 
 import json
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from hcnsim.analysis.labels import estimate, plain
+from hcnsim.analysis.mean_gain import mean_gain
+from hcnsim.analysis.paper import CLAIMS, Claim
 from hcnsim.analysis.selection import Selection
 from hcnsim.analysis.series import Series
-from hcnsim.analysis.statistics import student_95
-from hcnsim.analysis.summary import RATE, summarise
+from hcnsim.analysis.summary import summarise
 from hcnsim.analysis.tables import Table
 
 # For a sweep's name, one series of each of its allocators, with the paper's own settings.
 AsInPaper = Callable[[str], Mapping[str, Series]]
-
-
-@dataclass(frozen=True)
-class Claim:
-    """HCN-heu against `baseline` (or, with none, its iterations), averaged over some points of a sweep."""
-
-    text: str
-    paper: float
-    sweep: str
-    axis: str
-    at: tuple[float, ...]
-    baseline: str | None
-    note: str = ""
-
-
-def _gains(
-    where: str, sweep: str, axis: str, at: Sequence[float], mmw: float, hcn: float, note: str = ""
-) -> list[Claim]:
-    return [
-        Claim(f"{where}: gain over MMW (%)", mmw, sweep, axis, tuple(at), "mmw"),
-        Claim(f"{where}: gain over HCN (%)", hcn, sweep, axis, tuple(at), "hcn", note),
-    ]
-
-
-_DRAW = (
-    "Does not reproduce with the default readings. It needs allocator.hcn.draw=mode_first, but that reading "
-    "turns the 72% of Fig. 5 into about 120%. Neither reading gives both."
-)
-_CLOSER = (
-    "Does not reproduce with the default readings. Our heuristic comes closer to the optimum than the "
-    "paper's does. The cause is not known."
-)
-_PATIENCE = (
-    "Does not reproduce with the default readings. The count follows a stopping threshold that the paper "
-    "does not state: allocator.hcn_heu.patience=3 gives about 400."
-)
-_FIVE = (1, 2, 3, 4, 5)
-
-CLAIMS = (
-    Claim("Fig. 2a: deviation from the optimum (%)", 1.4, "optimality_bands", "mmwave_bands", _FIVE, "optimal"),
-    Claim("Fig. 2b: deviation from the optimum (%)", 7.3, "optimality_cells", "cells", _FIVE, "optimal", _CLOSER),
-    *_gains("Fig. 3, mean of 1-8 cells", "cells", "cells", range(1, 9), 36, 103),
-    *_gains("Fig. 3, 8 cells", "cells", "cells", [8], 30, 94),
-    *_gains("Fig. 4, 8 cellular bands", "cellular_bands", "cellular_bands", [8], 43, 92, _DRAW),
-    *_gains("Fig. 5, 8 mm-wave bands", "mmwave_bands", "mmwave_bands", [8], 34, 72),
-    *_gains("Fig. 6, 30 dBm", "mmwave_power", "mmwave_power_dbm", [30], 30, 105),
-    *_gains("Fig. 7, blockage 0.16/m", "blockage", "blockage_per_m", [0.16], 51, 137),
-    *_gains("Fig. 8, beamwidth 80 degrees", "beamwidth", "beamwidth_deg", [80], 68, 110),
-    *_gains("Fig. 9, radius 40 m", "cell_radius", "cell_radius_m", [40], 43, 108),
-    Claim("Fig. 11a, 4 cells: iterations", 487, "convergence_cells", "cells", (4,), None, _PATIENCE),
-)
 
 
 @dataclass(frozen=True)
@@ -164,44 +113,3 @@ def _measure(claim: Claim, selection: Selection) -> tuple[float | None, float | 
         return value, None if ci_high is None else ci_high - value
     gain, half_width = mean_gain(selection)
     return gain and (-gain if claim.baseline == "optimal" else gain), half_width
-
-
-def mean_gain(selection: Selection) -> tuple[float | None, float | None]:
-    """The gain in percent of each point's first series over its second, averaged over the points.
-
-    Points share their drops' random numbers, so their errors are correlated. The interval therefore comes
-    from each drop's influence on the whole average, not from the points' own intervals.
-    """
-    points = selection.points()
-
-    def paired_blocks() -> Iterator[pl.DataFrame]:
-        for frames in selection.blocks("drops", list(selection.series), ["drop", RATE]):
-            joined = [
-                frames[one]
-                .rename({RATE: "x"})
-                .join(frames[other].rename({RATE: "y"}), on="drop")
-                .sort("drop")
-                .with_columns(point=point)
-                for point, (one, other) in enumerate(points)
-                if one in frames and other in frames
-            ]
-            if joined:
-                yield pl.concat(joined)
-
-    sums = [block.group_by("point", maintain_order=True).agg(pl.sum("x", "y")) for block in paired_blocks()]
-    totals = pl.concat(sums).group_by("point", maintain_order=True).sum() if sums else pl.DataFrame()
-    if len(totals) < len(points):
-        return None, None
-    totals = totals.select("point", ratio=pl.col("x") / pl.col("y"), total_y="y")
-    influence = (pl.col("x") - pl.col("ratio") * pl.col("y")) / pl.col("total_y") / len(points)
-    squares, drops = 0.0, 0
-    for block in paired_blocks():
-        by_drop = (
-            block.join(totals, on="point")
-            .sort("drop", "point")
-            .group_by("drop", maintain_order=True)
-            .agg(z=influence.sum())
-        )
-        squares, drops = squares + float((by_drop["z"] ** 2).sum()), drops + len(by_drop)
-    half_width = 100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
-    return 100 * (float(totals["ratio"].sum()) / len(points) - 1), half_width

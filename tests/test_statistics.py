@@ -5,9 +5,9 @@ from scipy import stats
 from support import SMALL, comparable, run, shard_files, stored
 
 from hcnsim.analysis import statistics
-from hcnsim.analysis.claims import mean_gain
 from hcnsim.analysis.folder import Folder
 from hcnsim.analysis.links import CDF_LEVELS, summarise_links
+from hcnsim.analysis.mean_gain import mean_gain
 from hcnsim.analysis.selection import select_stored
 from hcnsim.pipeline import api
 

@@ -4,7 +4,6 @@ The source of a module, and of the local modules that it imports, is read once. 
 code's identity, travels to the workers and is what runs: an edit during a run cannot mix two versions.
 """
 
-import ast
 import contextlib
 import hashlib
 import importlib.abc
@@ -17,6 +16,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
+
+from hcnsim.pipeline.config.modules import find_module, imported_names, is_installed, is_ours_or_pythons
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if (source := self.sources.get(name)) is None:
             top = name.partition(".")[0]
-            if not _is_ours_or_pythons(top) and top not in self.snapshot.unshipped:
+            if not is_ours_or_pythons(top) and top not in self.snapshot.unshipped:
                 found = PathFinder.find_spec(name.rpartition(".")[2], path or [*self.snapshot.folders, *sys.path])
-                if found and (top in self.sources or not _is_installed(found)):
+                if found and (top in self.sources or not is_installed(found)):
                     raise UnseenImportError(name)
             return None
         spec = ModuleSpec(name, self, origin=source.file)
@@ -104,7 +105,7 @@ def import_with_snapshot(module: str, folders: Sequence[Path]) -> tuple[Snapshot
     """
     importlib.invalidate_caches()
     roots, names = [module], tuple(map(str, folders))
-    if _find(module, [*names, *sys.path]) is None:
+    if find_module(module, [*names, *sys.path]) is None:
         return None, None
     while True:
         snapshot = _read(roots, names)
@@ -129,11 +130,11 @@ def _read(roots: Sequence[str], folders: tuple[str, ...]) -> Snapshot:
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if name in seen or _is_ours_or_pythons(top):
+        if name in seen or is_ours_or_pythons(top):
             continue
         seen.add(name)
-        spec = _find(name, search)
-        if spec is None or (top != module.partition(".")[0] and _is_installed(spec)):
+        spec = find_module(name, search)
+        if spec is None or (top != module.partition(".")[0] and is_installed(spec)):
             continue
         waiting.append(name.rpartition(".")[0])
         folders_inside = None if spec.submodule_search_locations is None else tuple(spec.submodule_search_locations)
@@ -143,7 +144,7 @@ def _read(roots: Sequence[str], folders: tuple[str, ...]) -> Snapshot:
             sources[name] = _Source(
                 importlib.util.decode_source(Path(spec.origin).read_bytes()), spec.origin, folders_inside
             )
-            waiting += _imports(sources[name].text, spec)
+            waiting += imported_names(sources[name].text, spec)
         else:
             binaries[name] = hashlib.sha256(Path(spec.origin).read_bytes()).digest()
     code = sorted((name, source.text) for name, source in sources.items()), sorted(binaries.items())
@@ -151,47 +152,3 @@ def _read(roots: Sequence[str], folders: tuple[str, ...]) -> Snapshot:
     fixed = {name.partition(".")[0] for name in binaries}
     shipped = {name: source for name, source in sources.items() if name.partition(".")[0] not in fixed}
     return Snapshot(hashlib.sha256(repr(code).encode()).hexdigest(), shipped, folders, frozenset(fixed))
-
-
-def _find(name: str, search: list[str]) -> ModuleSpec | None:
-    """Where `import name` would look, without running anything."""
-    parent, _, last = name.rpartition(".")
-    if parent:
-        package = _find(parent, search)
-        inside = list(package.submodule_search_locations or []) if package else []
-        spec = PathFinder.find_spec(last, inside) if inside else None
-    else:
-        spec = PathFinder.find_spec(name, search)
-        if spec is None or not spec.has_location:  # an editable installation has a finder of its own
-            others = (finder.find_spec(name, None) for finder in sys.meta_path if finder is not PathFinder)
-            spec = next(filter(None, others), spec)
-    if spec:
-        spec.name = name
-        if spec.submodule_search_locations is not None:
-            spec.submodule_search_locations = list(
-                getattr(spec.submodule_search_locations, "_path", spec.submodule_search_locations)
-            )
-    return spec
-
-
-def _is_ours_or_pythons(top: str) -> bool:
-    return top == "hcnsim" or top in sys.stdlib_module_names or top.startswith("_sysconfigdata")
-
-
-def _is_installed(spec: ModuleSpec) -> bool:
-    place = spec.origin if spec.has_location else next(iter(spec.submodule_search_locations or []), None)
-    return place is None or bool({"site-packages", "dist-packages"} & set(Path(place).parts))
-
-
-def _imports(text: str, spec: ModuleSpec) -> Iterator[str]:
-    """Every name that might be a module which this one imports, inside functions too."""
-    for node in ast.walk(ast.parse(text, spec.origin or spec.name)):
-        match node:
-            case ast.Import(names):
-                yield from (alias.name for alias in names)
-            case ast.ImportFrom(module, names, level):
-                with contextlib.suppress(ImportError):
-                    base = importlib.util.resolve_name("." * level + (module or ""), spec.parent)
-                    yield from [base, *(f"{base}.{alias.name}" for alias in names)]
-            case ast.Call(ast.Attribute(attr="import_module") | ast.Name("import_module"), [ast.Constant(str(name))]):
-                yield name

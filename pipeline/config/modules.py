@@ -1,0 +1,54 @@
+"""Where a module lies and what it imports, found without running it."""
+
+import ast
+import contextlib
+import importlib.abc
+import importlib.util
+import sys
+from collections.abc import Iterator
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+
+
+def find_module(name: str, search: list[str]) -> ModuleSpec | None:
+    """Where `import name` would look, without running anything."""
+    parent, _, last = name.rpartition(".")
+    if parent:
+        package = find_module(parent, search)
+        inside = list(package.submodule_search_locations or []) if package else []
+        spec = PathFinder.find_spec(last, inside) if inside else None
+    else:
+        spec = PathFinder.find_spec(name, search)
+        if spec is None or not spec.has_location:  # an editable installation has a finder of its own
+            others = (finder.find_spec(name, None) for finder in sys.meta_path if finder is not PathFinder)
+            spec = next(filter(None, others), spec)
+    if spec:
+        spec.name = name
+        if spec.submodule_search_locations is not None:
+            spec.submodule_search_locations = list(
+                getattr(spec.submodule_search_locations, "_path", spec.submodule_search_locations)
+            )
+    return spec
+
+
+def is_ours_or_pythons(top: str) -> bool:
+    return top == "hcnsim" or top in sys.stdlib_module_names or top.startswith("_sysconfigdata")
+
+
+def is_installed(spec: ModuleSpec) -> bool:
+    place = spec.origin if spec.has_location else next(iter(spec.submodule_search_locations or []), None)
+    return place is None or bool({"site-packages", "dist-packages"} & set(Path(place).parts))
+
+
+def imported_names(text: str, spec: ModuleSpec) -> Iterator[str]:
+    """Every name that might be a module which this one imports, inside functions too."""
+    for node in ast.walk(ast.parse(text, spec.origin or spec.name)):
+        match node:
+            case ast.Import(names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(module, names, level):
+                with contextlib.suppress(ImportError):
+                    base = importlib.util.resolve_name("." * level + (module or ""), spec.parent)
+                    yield from [base, *(f"{base}.{alias.name}" for alias in names)]
+            case ast.Call(ast.Attribute(attr="import_module") | ast.Name("import_module"), [ast.Constant(str(name))]):
+                yield name
