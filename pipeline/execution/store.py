@@ -72,7 +72,7 @@ def stored_drops(
     for name, problem in damaged.items():
         with (folder / name.rpartition("/")[0]).locked():
             if _set_aside(folder, name):
-                warn(f"{problem} It is set aside in {folder / 'damaged'}, and what is missing is computed again.")
+                warn(f"{problem} It is set aside in {folder / 'damaged'}, and what this run needs is computed again.")
     return stored
 
 

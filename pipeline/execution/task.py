@@ -17,7 +17,9 @@ from hcnsim.pipeline.config.request import series_of
 from hcnsim.pipeline.execution.planner import Piece
 from hcnsim.pipeline.execution.store import Rows, add_rows
 
-_GROWTH = 8  # of a slice over the last one, while the time of a drop is not yet known
+# Slices start at one drop and grow, unless drops are known to be quick: slow ones vary too much to predict.
+_GROWTH = 6
+_QUICK_S = 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class _Run:
         from hcnsim.pipeline.execution.simulate import UserCodeError, simulate
 
         job, outcome, todo = self._job, self._outcome, self._task.piece.drops
-        size, spent_s = len(todo) if outcome.drop_s else 1, 0.0
+        size, spent_s, timed = len(todo) if outcome.drop_s and outcome.drop_s < _QUICK_S else 1, 0.0, 0
         while todo and spent_s < self._task.limit_s:
             blocks = {table: self._series[0].block(table, todo.start) for table in job.tables}
             drops = todo[: min(size, *(block.stop - todo.start for block in blocks.values()))]
@@ -83,15 +85,16 @@ class _Run:
                 outcome.failure, todo = (error.drop, str(error)), range(todo.start, error.drop)
                 continue  # with the drops before it, which are worth keeping
             took_s = time.perf_counter() - began
-            is_warm_up = outcome.done == 0 and self._task.drop_s is None
-            spent_s, outcome.drop_s = spent_s + (0 if is_warm_up else took_s), took_s / len(drops)
+            if outcome.done or self._task.drop_s:  # a job's very first drop may have waited for the compiler
+                spent_s, timed = spent_s + took_s, timed + len(drops)
+            outcome.drop_s = spent_s / timed if timed else took_s
             outcome.done, todo = outcome.done + len(drops), todo[len(drops) :]
             for table, block in blocks.items():
                 self._held[table, block].append(rows[table])
                 if drops.stop == block.stop:
                     self._release(table, block)
             fits = int((self._task.limit_s - spent_s) / outcome.drop_s)
-            size = max(1, fits if self._task.drop_s else min(fits, _GROWTH * size))
+            size = max(1, min(fits, _GROWTH * size))
         for table, block in list(self._held):
             self._release(table, block)
         return outcome
