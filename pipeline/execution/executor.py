@@ -30,7 +30,7 @@ class Executor(Protocol):
 class InlineExecutor:
     """In the calling process, for debuggers and profilers."""
 
-    task_s = 1.0
+    task_s = 3.0  # long enough for a whole block of quick drops, which is then written once
     workers = 1
 
     def __init__(self) -> None:
