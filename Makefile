@@ -36,7 +36,7 @@ format: $(VENV)/.dev ## Format the code
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: $(VENV)/.bench ## Measure speed and memory, in about ten minutes
+bench: $(VENV)/.bench ## Measure speed and memory, in about twenty minutes
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean: ## Remove the environment and caches. Results stay

@@ -29,38 +29,42 @@ def workers(baseline: Baseline) -> None:
 
 
 def driver(baseline: Baseline) -> None:
-    """The driver's cost per task, when workers write. The number of workers is a projection."""
-    drops = 500_000
+    """The driver's cost per task. The numbers of workers are projections."""
+    _driver("Workers store whole blocks", blocks=1.5, drops=500_000, at_least=1000)
+    _driver("The driver stores parts of blocks", blocks=0.5, drops=200_000)
+
+
+def _driver(case: str, blocks: float, drops: int, at_least: float | None = None) -> None:
+    """Tasks have the time for so many blocks, whatever the machine's speed: short ones, so that there are many."""
     with tempfile.TemporaryDirectory() as folder, Runner(Console(quiet=True)) as runner:
         common = f"output={folder}", "executor.workers=2"
-        runner.run(request(*common, "seed=1", "drops=40000"))
+        warm = runner.run(request(*common, "seed=1", "drops=40000"))
         from hcnsim.pipeline.execution.ray_executor import LONGEST_S, RayExecutor
 
-        collect = RayExecutor.collect
+        collect, block = RayExecutor.collect, next(iter(warm.series)).block("drops", 0)
         results: list[tuple[Task, Outcome]] = []
         clock: list[float] = []
 
         def counting(executor: RayExecutor) -> list[tuple[Task, Outcome]]:
             finished = collect(executor)
             results.extend(finished)
-            clock.extend([time.process_time()] * len(finished))
+            clock.extend([time.process_time()] * len(finished))  # the whole process's, Ray's own threads included
             return finished
 
-        # Short tasks, so that there are many. The time is the whole process's, Ray's own threads included.
-        with mock.patch.object(RayExecutor, "collect", counting), mock.patch.object(RayExecutor, "task_s", 0.9):
+        def drop_s() -> float:
+            return statistics.median([outcome.drop_s or 0 for _, outcome in results] or [0])
+
+        task_s = property(lambda _: blocks * len(block) * drop_s())
+        with mock.patch.multiple(RayExecutor, collect=counting, task_s=task_s):
             selection = runner.run(request(*common, f"drops={drops}"))
         summarise(selection)
         summary_s = time.process_time() - clock[-1]
     cpu_s = (clock[-1] - clock[0]) / (len(clock) - 1)
-    drop_s = statistics.median(outcome.drop_s or 0 for _, outcome in results)
+    print(f"  {case}:")
     show(f"driver CPU for one task, over {len(results)} tasks", 1e3 * cpu_s, "ms")
     show("sent with a task", statistics.median(len(pickle.dumps(task)) for task, _ in results), "bytes")
     show("returned by a task", statistics.median(len(pickle.dumps(outcome)) for _, outcome in results), "bytes")
-    show(
-        f"PROJECTION: workers fed with a large cluster's {LONGEST_S:g} s tasks",
-        LONGEST_S / cpu_s,
-        "workers",
-        at_least=1000,
-    )
+    fed = f"PROJECTION: workers fed with a large cluster's {LONGEST_S:g} s tasks"
+    show(fed, LONGEST_S / cpu_s, "workers", at_least=at_least)
     show("afterwards: checking and summarising one drop", 1e6 * summary_s / drops, "µs")
-    show("PROJECTION: workers at which that takes as long as the run", drop_s * drops / summary_s, "workers")
+    show("PROJECTION: workers at which that takes as long as the run", drop_s() * drops / summary_s, "workers")
