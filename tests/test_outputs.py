@@ -123,13 +123,39 @@ def test_a_grid_becomes_heat_maps():
     )
 
 
+@pytest.mark.parametrize("name", ["system_rate_bps", "heat_map"])
+def test_long_names_on_an_axis_do_not_collide(name):
+    Path("my_antennas.py").write_text("def omnidirectional(angle, width, gain_dbi=0.0): return 0 * angle + gain_dbi")
+    antennas = "+sweep.over.antenna=[ieee_802_15_3c,my_antennas.omnidirectional]"
+    run(*SMALL, "drops=3", antennas, "+sweep.over.fading=[none,per_link]")
+    figure = figures()[name]
+    figure.draw_without_rendering()
+    left, right = figure.axes[0].get_xticklabels()
+    assert "my_antennas.omnidirectional(gain_dbi=0)" in "".join(right.get_text().split())
+    assert left.get_window_extent().x1 < right.get_window_extent().x0
+
+
+@pytest.mark.parametrize(
+    ("overrides", "heading"),
+    [
+        (["sweep.name=beamwidth"], "Fig. 8: beamwidth"),
+        (["sweep.name=site"], "site: beamwidth"),
+        (["sweep.name=site", "sweep.title=Fig. 1: ours"], "Fig. 1: ours"),
+    ],
+)
+def test_a_renamed_sweep_does_not_pose_as_the_papers_figure(overrides, heading):
+    run(*SMALL, "sweep=beamwidth", "drops=2", "allocator=mmw", *overrides)
+    assert figures()["system_rate_bps"].get_suptitle() == heading
+
+
 @pytest.mark.parametrize(
     ("metric", "against"),
     [("jain_index", "fading"), ("iterations", "mmwave_bands"), ("min_pair_rate_bps", "runtime_s")],
 )
 def test_any_metric_against_any_axis(hcnsim, metric, against):
     run(*SMALL, "drops=3", "+sweep.over.mmwave_bands=[1,2]", "+sweep.over.fading=[none,per_link]")
-    hcnsim("report", "outputs", "--metric", metric, "--against", against)
+    out = hcnsim("report", "outputs", "--metric", metric, "--against", against).out
+    assert f"{metric}_by_{against}.png" in out
     assert Path(f"outputs/point/{metric}_by_{against}.pdf").is_file()
 
 

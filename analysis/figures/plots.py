@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from hcnsim.analysis.columns import METRICS
-from hcnsim.analysis.figures.style import label_decades
+from hcnsim.analysis.figures.style import label_decades, wrap_tick
 from hcnsim.analysis.labels import Scale, plain
 from hcnsim.analysis.links import CDF_LEVELS
 
@@ -49,7 +49,7 @@ def curves(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Sca
             ax.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
         ax.plot(x, mean, markevery=max(1, len(own) // 15), **style)
     if is_text:
-        ax.set_xticks(range(len(values)), [plain(value) for value in values])
+        ax.set_xticks(range(len(values)), [wrap_tick(plain(value), len(values)) for value in values])
         ax.set_xlim(-0.5, len(values) - 0.5)
     elif values.dtype.is_integer():
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -104,6 +104,8 @@ def heat_map(
     for axis, values, side in zip(axes, (across, up), (ax.xaxis, ax.yaxis), strict=True):
         along, stride = Scale.of(axis, values), -(-len(values) // 8)
         shown = [plain(value / along.divisor if isinstance(value, float) else value) for value in values]
+        if rows[axis].dtype == pl.String:
+            shown = [wrap_tick(text, len(shown[::stride]) if side is ax.xaxis else 2) for text in shown]
         side.set_ticks(range(0, len(values), stride), shown[::stride])
         side.set_label_text(along.label)
     ax.grid(False)

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import re
 import textwrap
 import warnings
 import zlib
@@ -32,6 +33,7 @@ _SETTINGS: Any = {
     "lines.markersize": 5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
+_PANEL_CHARACTERS = 40  # across the narrowest panel, at that font size
 
 _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "hcn_heu": ("#0072b2", "o", "-"),
@@ -107,6 +109,11 @@ def add_legend(figure: Figure) -> None:
             handlelength=2.8,
             columnspacing=1.2,
         )
+
+
+def wrap_tick(text: str, beside: int) -> str:
+    """One of `beside` tick labels in a row, on enough lines to keep clear of the others. Plug-ins have long names."""
+    return textwrap.fill(re.sub(r"(?=[(@])", " ", text), max(_PANEL_CHARACTERS // beside, 4))
 
 
 def label_decades(axis: Axis, unit: str) -> None:

@@ -40,7 +40,11 @@ def show_report(folder: Folder, selections: Sequence[Selection], problems: Seque
     if claims:
         print(f"\n{claims.comparison.table.as_text()}\n", *claims.comparison.notes, sep="\n")
         print(f"\nClaims:  {folder / 'claims.csv'}")
-    print(f"Figures: {sweeps[0].selection.folder if len(sweeps) == 1 else folder / '<sweep>'}/")
+    if len(sweeps) == 1:
+        names = [name for name in sweeps[0].files if name.endswith(".png")]
+        print(f"Figures: {sweeps[0].selection.folder}/: {', '.join(names)}")
+    else:
+        print(f"Figures: {folder / '<sweep>'}/")
     print(f"Report:  {folder / 'report.html'}")
 
 

@@ -68,13 +68,8 @@ def build_request(composed: Composed, *, pick_point: bool = False) -> Request:
 
     overridden = scenario_keys(composed.overrides)
     over = section("sweep.over", sweep.get("over") or {})
-    view = View(
-        _sweep_name(display.name or composed.sweep_file or "point"),
-        display.title,
-        tuple(over),
-        display.metric,
-        display.against,
-    )
+    name = _sweep_name(display.name or composed.sweep_file or "point")
+    view = View(name, _title(display.title, name, composed), tuple(over), display.metric, display.against)
     if pick_point:
         over = {key: values for key, values in over.items() if key not in overridden}
     folders = [Path.cwd(), *([Path(composed.sources.config_dir).absolute()] if composed.sources.config_dir else [])]
@@ -130,6 +125,15 @@ def _sweep_name(name: str) -> str:
     if name in _RESERVED_NAMES:
         raise InputError(f"sweep.name={name} is taken by hcnsim's own files. Use another name.")
     return name
+
+
+def _title(title: str | None, name: str, composed: Composed) -> str | None:
+    """A sweep renamed on the command line is no longer the paper's figure: its name replaces the number."""
+    typed = {key_of(text) for text in composed.overrides}
+    number = re.match(r"Fig\. \w+(?=:)", title or "")
+    if number and name != composed.sweep_file and "sweep.name" in typed and "sweep.title" not in typed:
+        return name + number.string[number.end() :]
+    return title
 
 
 def _allocators(entries: Any, folders: Sequence[Path]) -> list[Allocator]:
