@@ -126,8 +126,9 @@ def test_a_grid_becomes_heat_maps():
 @pytest.mark.parametrize("name", ["system_rate_bps", "heat_map"])
 def test_long_names_on_an_axis_do_not_collide(name):
     Path("my_antennas.py").write_text("def omnidirectional(angle, width, gain_dbi=0.0): return 0 * angle + gain_dbi")
+    Path("my_losses.py").write_text("def constant_loss(paths, rng): return 0 * paths.distance_m + 80")
     antennas = "+sweep.over.antenna=[ieee_802_15_3c,my_antennas.omnidirectional]"
-    run(*SMALL, "drops=3", antennas, "+sweep.over.fading=[none,per_link]")
+    run(*SMALL, "drops=3", antennas, "+sweep.over.path_loss=[power_law,my_losses.constant_loss]")
     figure = figures()[name]
     figure.draw_without_rendering()
     left, right = figure.axes[0].get_xticklabels()

@@ -116,6 +116,13 @@ def wrap_tick(text: str, beside: int) -> str:
     return textwrap.fill(re.sub(r"(?=[(@])", " ", text), max(_PANEL_CHARACTERS // beside, 4))
 
 
+def widen_for_ticks(figure: Figure, axes: list[Axes]) -> None:
+    """Adds the room that long labels on the vertical axes would take from the panels."""
+    longest = max(len(line) for tick in axes[0].get_yticklabels() for line in tick.get_text().split("\n"))
+    columns = len({ax.get_position().x0 for ax in axes})
+    figure.set_figwidth(figure.get_figwidth() + 0.085 * columns * max(longest - 4, 0))
+
+
 def label_decades(axis: Axis, unit: str) -> None:
     """Ticks of a logarithmic axis, as 10 k or 1 M: the usual ones need the maths text that is turned off."""
     axis.set_major_formatter(EngFormatter(unit=unit, usetex=False, useMathText=False))

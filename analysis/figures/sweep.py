@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hcnsim.analysis.columns import AGAINST, METRICS
 from hcnsim.analysis.figures import plots
-from hcnsim.analysis.figures.style import add_legend, panels, styles
+from hcnsim.analysis.figures.style import add_legend, panels, styles, widen_for_ticks
 from hcnsim.analysis.labels import Scale, settings
 from hcnsim.analysis.links import QUANTITIES
 from hcnsim.analysis.series import View
@@ -78,6 +78,7 @@ def _heat_maps(summary: Summary, view: View) -> Figure:
     figure, axes = panels(titles, heading)
     norm = Normalize(values.min(), values.max())
     images = [plots.heat_map(group, ax, view.metric, scale, grid, norm) for group, ax in zip(groups, axes, strict=True)]
+    widen_for_ticks(figure, axes)
     figure.colorbar(images[0], ax=axes, label=scale.label)
     return figure
 
