@@ -23,7 +23,7 @@ class Executor(Protocol):
     def collect(self) -> list[tuple[Task, Outcome]]:
         """The tasks that have finished. Waits a moment at most."""
 
-    def cancel(self) -> None:
+    def abandon(self) -> None:
         """Forget the tasks that have not."""
 
 
@@ -49,5 +49,5 @@ class InlineExecutor:
         task, self._task = self._task, None
         return [(task, run_task(task))] if task else []
 
-    def cancel(self) -> None:
+    def abandon(self) -> None:
         self._task = None

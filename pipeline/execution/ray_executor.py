@@ -58,9 +58,8 @@ class RayExecutor:
         ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0] if rest else []
         return [self._result(future) for future in ready]
 
-    def cancel(self) -> None:
-        for future in self._flying:
-            ray.cancel(future)
+    def abandon(self) -> None:
+        """Tasks end with the session, or when their time is up. `ray.cancel` could abort the driver."""
         self._flying.clear()
 
     def _result(self, future: Any) -> tuple[Task, Outcome]:

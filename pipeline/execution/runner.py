@@ -81,7 +81,7 @@ class Runner(contextlib.ExitStack):
         failures: list[tuple[Point, int, str]] = []
         total = sum(piece.rows for piece in pieces) / len(request.allocators)
         with self._console.progress(folder.name, total) as advance, contextlib.ExitStack() as stack:
-            stack.callback(executor.cancel)
+            stack.callback(executor.abandon)
             # After a failure nothing new is started, but what is running is waited for and kept.
             while executor.is_busy() or (backlog and not failures):
                 while backlog and not failures and executor.has_room():
