@@ -10,19 +10,35 @@ from collections.abc import Iterator
 from types import FrameType
 
 GRACE_S = 5.0
+_AGAIN_S = 0.05
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextlib.contextmanager
 def handled() -> Iterator[None]:
     """Either signal raises KeyboardInterrupt, once, so that clean-up is not interrupted in its turn."""
-    received: list[int] = []
+    received = raised = False
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        if not received:
-            received.append(number)
+        nonlocal received, raised
+        if not raised:
+            received = raised = True
             raise KeyboardInterrupt
 
+    def again() -> None:
+        nonlocal raised
+        raised = False
+        signal.pthread_kill(main_thread, signal.SIGINT)
+
+    def swallowed(report: "sys.UnraisableHookArgs") -> None:
+        """Python drops what is raised in a finaliser or a fork hook. An interrupt is sent again, once that is over."""
+        if received and report.exc_type is KeyboardInterrupt:
+            threading.Timer(_AGAIN_S, again).start()
+        else:
+            earlier_hook(report)
+
+    main_thread = threading.get_ident()
+    earlier_hook, sys.unraisablehook = sys.unraisablehook, swallowed
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
     threading.Thread(target=_watch, args=(reader,), daemon=True).start()
@@ -38,6 +54,7 @@ def handled() -> Iterator[None]:
         if not received:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
+            sys.unraisablehook = earlier_hook
             signal.set_wakeup_fd(earlier_pipe)
             os.close(writer)
 

@@ -82,6 +82,25 @@ def test_an_interrupt_reaches_into_compiled_code():
         assert "run the same command again" in process.finish(130, seconds=30).err
 
 
+def test_an_interrupt_that_python_swallows_is_raised_again():
+    Path("mine.py").write_text(
+        textwrap.dedent("""
+            import pathlib, signal, time
+            class Finaliser:
+                def __del__(self):
+                    signal.raise_signal(signal.SIGTERM)
+            def choose(network, rng):
+                try:
+                    Finaliser()
+                    time.sleep(60)
+                finally:
+                    pathlib.Path("cleaned_up").touch()
+        """)
+    )
+    said = command("run", "executor=inline", "allocator=[]", "+allocator.mine._target_=mine.choose", status=130).err
+    assert "Traceback" not in said and Path("cleaned_up").exists()
+
+
 def test_a_killed_driver_is_resumed_to_the_rows_of_an_undisturbed_run():
     settings = ["drops=150000", "allocator=[hcn_heu,mmw]", *SMALL]
     with (
