@@ -27,6 +27,10 @@ class PublishedSweep:
     links_table: Table | None
     files: Mapping[str, bytes]
 
+    @property
+    def pngs(self) -> dict[str, bytes]:
+        return {name: content for name, content in self.files.items() if name.endswith(".png")}
+
 
 @dataclass(frozen=True)
 class PublishedClaims:

@@ -42,7 +42,7 @@ def _section(sweep: PublishedSweep) -> dict[str, Any]:
     return {
         "name": view.name,
         "title": view.title or view.name,
-        "figures": {name: content for name, content in sweep.files.items() if name.endswith(".png")},
+        "figures": sweep.pngs,
         "table": sweep.table,
         "links_table": sweep.links_table,
         "uneven": means["drops"].n_unique() > 1,

@@ -103,10 +103,10 @@ def heat_map(
             ax.text(column, row, f"{grid[row, column]:.4g}", ha="center", va="center", color=ink, fontsize=8)
     for axis, values, side in zip(axes, (across, up), (ax.xaxis, ax.yaxis), strict=True):
         along, stride = Scale.of(axis, values), -(-len(values) // 8)
-        shown = [plain(value / along.divisor if isinstance(value, float) else value) for value in values]
+        shown = [plain(value / along.divisor if isinstance(value, float) else value) for value in values[::stride]]
         if rows[axis].dtype == pl.String:
-            shown = [wrap_tick(text, len(shown[::stride]) if side is ax.xaxis else 2) for text in shown]
-        side.set_ticks(range(0, len(values), stride), shown[::stride])
+            shown = [wrap_tick(text, len(shown) if side is ax.xaxis else 2) for text in shown]
+        side.set_ticks(range(0, len(values), stride), shown)
         side.set_label_text(along.label)
     ax.grid(False)
     return image

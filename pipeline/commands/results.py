@@ -41,8 +41,7 @@ def show_report(folder: Folder, selections: Sequence[Selection], problems: Seque
         print(f"\n{claims.comparison.table.as_text()}\n", *claims.comparison.notes, sep="\n")
         print(f"\nClaims:  {folder / 'claims.csv'}")
     if len(sweeps) == 1:
-        names = [name for name in sweeps[0].files if name.endswith(".png")]
-        print(f"Figures: {sweeps[0].selection.folder}/: {', '.join(names)}")
+        print(f"Figures: {sweeps[0].selection.folder}/: {', '.join(sweeps[0].pngs)}")
     else:
         print(f"Figures: {folder / '<sweep>'}/")
     print(f"Report:  {folder / 'report.html'}")

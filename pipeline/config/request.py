@@ -130,9 +130,9 @@ def _sweep_name(name: str) -> str:
 def _title(title: str | None, name: str, composed: Composed) -> str | None:
     """A sweep renamed on the command line is no longer the paper's figure: its name replaces the number."""
     typed = {key_of(text) for text in composed.overrides}
-    number = re.match(r"Fig\. \w+(?=:)", title or "")
-    if number and name != composed.sweep_file and "sweep.name" in typed and "sweep.title" not in typed:
-        return name + number.string[number.end() :]
+    renamed = "sweep.name" in typed and name != composed.sweep_file
+    if title and renamed and "sweep.title" not in typed and (number := re.match(r"Fig\. \w+(?=:)", title)):
+        return name + title.removeprefix(number[0])
     return title
 
 
