@@ -11,6 +11,7 @@ from hcnsim.kernels.allocators.ledger import (
     harm_in_turn,
     move,
     open_ledger,
+    rounding,
     total_worth,
 )
 from hcnsim.kernels.allocators.local_search import by_own_rate, place_greedily
@@ -82,39 +83,74 @@ def over_two_bands(tables: Tables) -> Ints:
 
 @entry
 def _improve_to_optimum(tables: Tables, order: Ints, bands: Ints) -> None:
+    """The order that adapts is much quicker. Where optima tie, as on two like bands, the fixed order chooses one."""
     nowhere, harm = np.full(tables.n_pairs, NOWHERE), np.empty((2, tables.n_pairs))
     for drop in range(len(bands)):
-        ledger = open_ledger(tables, drop, SUM_RATE, bands[drop])
-        best_bps = total_worth(ledger)
-        assign(ledger, nowhere)
-        _branch(ledger, order[drop], harm, bands[drop], best_bps)
+        for adapts in range(tables.n_cellular_bands == 1, -1, -1):
+            best, ledger = bands[drop].copy(), open_ledger(tables, drop, SUM_RATE, bands[drop])
+            best_bps, tie_bps = total_worth(ledger), adapts * rounding(ledger)
+            assign(ledger, nowhere)
+            if _branch(ledger, order[drop].copy(), harm, best, best_bps, tie_bps):
+                break
+        for pair in range(tables.n_pairs):
+            bands[drop, pair] = best[pair]
 
 
 @step
-def _branch(ledger: Ledger, order: Ints, harm: Floats, best: Ints, best_bps: float) -> None:
-    """Depth first: each pair tries band 1, then band 0, then steps back (-1)."""
+def _branch(ledger: Ledger, order: Ints, harm: Floats, best: Ints, best_bps: float, tie_bps: float) -> bool:
+    """Depth first: each pair tries band 1, then band 0, then steps back (-1).
+
+    With a `tie_bps`, the order adapts, and the answer is False if two allocations come as near to each other.
+    """
     depth = 0
     while 0 <= depth < len(order):
+        if tie_bps and ledger.band_of[order[depth]] == NOWHERE:
+            _bring_strongest_forward(ledger, order[depth:])
         pair = order[depth]
         band = 1 if ledger.band_of[pair] == NOWHERE else ledger.band_of[pair] - 1
         move(ledger, pair, band)
         if band == NOWHERE:
             depth -= 1
             continue
-        ceiling_bps = _ceiling_bps(ledger, order[depth + 1 :], harm)
-        if ceiling_bps > best_bps and depth + 1 < len(order):
+        ceiling_bps = _ceiling_bps(ledger, order[depth + 1 :], harm, best_bps - tie_bps)
+        if ceiling_bps <= best_bps - tie_bps:
+            continue
+        if depth + 1 < len(order):
             depth += 1
-        elif ceiling_bps > best_bps:
+        elif ceiling_bps > best_bps + tie_bps:
             best_bps = ceiling_bps
             copy_bands(ledger, best)
+        else:
+            for other in range(len(order)):
+                if best[other] != ledger.band_of[other]:
+                    return False
+    return True
 
 
 @step
-def _ceiling_bps(ledger: Ledger, waiting: Ints, harm: Floats) -> float:
-    """No way of placing the waiting pairs gives more: each adds at most its own rate, less its harm."""
-    for band in range(2):
-        harm_in_turn(ledger, band, waiting, harm[band])
-    ceiling_bps = total_worth(ledger)
+def _bring_strongest_forward(ledger: Ledger, waiting: Ints) -> None:
+    """The pair that would have the highest rate beside those that are placed."""
+    strongest, highest_bps = 0, 0.0
     for turn, pair in enumerate(waiting):
-        ceiling_bps += max(ledger.worth[0, pair] - harm[0, turn], ledger.worth[1, pair] - harm[1, turn])
+        rate_bps = max(ledger.worth[0, pair], ledger.worth[1, pair])
+        if rate_bps > highest_bps:
+            strongest, highest_bps = turn, rate_bps
+    waiting[0], waiting[strongest] = waiting[strongest], waiting[0]
+
+
+@step
+def _ceiling_bps(ledger: Ledger, waiting: Ints, harm: Floats, needed_bps: float) -> float:
+    """No way of placing the waiting pairs gives more: each adds at most its own rate, less its harm.
+
+    The harm on band 0, which is at most that band's rate, is left out unless it could decide about `needed_bps`.
+    """
+    for turn in range(len(waiting)):
+        harm[0, turn] = 0.0
+    for band in range(1, -1, -1):
+        harm_in_turn(ledger, band, waiting, harm[band])
+        ceiling_bps = total_worth(ledger)
+        for turn, pair in enumerate(waiting):
+            ceiling_bps += max(ledger.worth[0, pair] - harm[0, turn], ledger.worth[1, pair] - harm[1, turn])
+        if not 0 < ceiling_bps - needed_bps <= ledger.band_worth[0]:
+            break
     return ceiling_bps

@@ -136,6 +136,18 @@ def test_both_exact_methods_equal_enumeration_on_two_bands(changes):
             assert net.system_rate_bps(method(batch.tables)[0]) == pytest.approx(best_bps, rel=1e-13)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{"cellular_bands": 1, "mmwave_bands": 1, "cellular_bandwidth_hz": 1e-6}, {"cellular_bands": 0, "mmwave_bands": 2}],
+)
+def test_optimal_is_still_exact_where_mirror_images_tie(changes):
+    pairs = tuple((0, (x, y), (x + 3, y)) for x in (0, 1.5, 3) for y in (-2.25, -0.75, 0.75, 2.25))
+    point = scenario(cells=1, layout=Layout(((0, 0),), pairs=pairs), pairs_min=12, pairs_max=12, **changes)
+    net = Network(one_drop(point, 0, 0))
+    second_bps, best_bps = np.sort(net.system_rate_bps(every_allocation(net)))[-2:]
+    assert (net.system_rate_bps(allocators.optimal(net)), second_bps) == pytest.approx((best_bps, best_bps), rel=1e-13)
+
+
 @pytest.mark.parametrize("changes", [{}, WIDE])
 def test_greedy_gives_each_pair_in_turn_the_band_that_adds_most(changes):
     point = scenario(cells=2, **changes)
