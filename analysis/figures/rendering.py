@@ -1,13 +1,24 @@
 """From a figure to the bytes of its files."""
 
 import contextlib
+import functools
 import io
+import string
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
+from typing import Any
 from unittest import mock
 
 import matplotlib
 from fontTools import subset
+from fontTools.ttLib import TTFont
+from matplotlib import font_manager
+from matplotlib.backends import _backend_pdf_ps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+_USUAL_CHARACTERS = string.printable + "\N{MINUS SIGN}×µβθ′ﬀﬁﬂﬃ"
+_subset: Any = _backend_pdf_ps.get_glyphs_subset
 
 
 def render(figure: Figure, name: str) -> dict[str, bytes]:
@@ -21,12 +32,35 @@ def render(figure: Figure, name: str) -> dict[str, bytes]:
     with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
     figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
-    with _without_typesetting_tables():
+    with _quick_fonts():
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
 
 
-def _without_typesetting_tables() -> contextlib.AbstractContextManager[object]:
-    """A PDF places each glyph itself, yet embedding these tables of the font takes a third of a figure's time."""
+@contextlib.contextmanager
+def _quick_fonts() -> Iterator[None]:
+    """Cutting a font down to the glyphs of a PDF would take half of a figure's time."""
+    # A PDF places each glyph itself, so it needs none of the tables for typesetting.
     dropped = [*subset.Options().drop_tables, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
-    return mock.patch.object(subset.Options, "_drop_tables_default", dropped, create=True)
+    shared = _shared_subset if matplotlib.__version__.startswith("3.11.") else _subset  # its signature varies
+    with (
+        mock.patch.object(subset.Options, "_drop_tables_default", dropped, create=True),
+        mock.patch.object(_backend_pdf_ps, "get_glyphs_subset", shared),
+    ):
+        yield
+
+
+def _shared_subset(file: str, glyphs: Iterable[int]) -> contextlib.AbstractContextManager[object]:
+    """With the usual characters added, most figures need the same subset."""
+    font = font_manager.get_font(file)
+    usual = (font.get_char_index(ord(character)) for character in _USUAL_CHARACTERS)
+    content, places = _saved_subset(file, frozenset([*glyphs, *usual]))
+    embedded = TTFont(io.BytesIO(content), recalcTimestamp=False)
+    return contextlib.nullcontext(SimpleNamespace(font=embedded, glyph_index_map=places))
+
+
+@functools.lru_cache(maxsize=16)
+def _saved_subset(file: str, glyphs: frozenset[int]) -> tuple[bytes, dict[int, int]]:
+    with _subset(file, glyphs) as made:
+        made.font.save(content := io.BytesIO(), reorderTables=False)
+        return content.getvalue(), made.glyph_index_map

@@ -5,16 +5,20 @@ import math
 import re
 import shutil
 import subprocess
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from fontTools.ttLib import TTFont
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from support import SMALL, command, run, write
 
 from hcnsim.analysis.figures.claim_chart import claims_figure
 from hcnsim.analysis.figures.look import Look
+from hcnsim.analysis.figures.rendering import render
 from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.figures.sweep_figures import SweepFigures
 from hcnsim.analysis.report.claim_comparison import compare, most_drops
@@ -120,6 +124,25 @@ def test_a_figure_for_a_column():
     ):
         with pytest.raises(api.InputError, match=words):
             api.plot("outputs", **options)
+
+
+def test_a_pdf_embeds_the_outline_of_each_character_whatever_was_drawn_before():
+    def pdf_of(text):
+        with house_style():
+            figure = Figure()
+            figure.text(0, 0, text)
+            return render(figure, "text")["text.pdf"]
+
+    def outline(font, name):
+        return list(font["glyf"][name].getCoordinates(font["glyf"])[0])
+
+    first, whole = pdf_of("Rate"), TTFont(font_manager.findfont("DejaVu Sans"))
+    for text in ("Rate", "Жé7"):
+        streams = re.findall(rb"/Length1 \d+[^>]*>>\s*stream\n(.*?)endstream", pdf_of(text), re.DOTALL)
+        fonts = [TTFont(io.BytesIO(zlib.decompress(stream))) for stream in streams]
+        embedded = [outline(font, name) for font in fonts for name in font.getGlyphOrder()]
+        assert all(outline(whole, whole.getBestCmap()[ord(character)]) in embedded for character in text)
+    assert pdf_of("Rate") == first
 
 
 def test_the_report_takes_the_same_choices_also_under_jupyters_backend():
