@@ -131,14 +131,21 @@ class Backlog:
         return drop_s * max(work.series[0].most_links / links, 1) ** 2
 
     def _seconds(self, piece: Piece) -> float | None:
+        """As measured or, without the margin, as at another point."""
         work = piece.workload
-        drop_s = self._drop_s.get((work.point.id, *work.kind)) or self._last_alike.get(_alike(work), (None,))[0]
+        drop_s = self._drop_s.get((work.point.id, *work.kind))
+        if drop_s is None and _alike(work) in self._last_alike:
+            drop_s, links = self._last_alike[_alike(work)]
+            drop_s *= min(work.series[0].most_links / links, 1)
         return drop_s and drop_s * len(piece.drops)
 
-    def likely_s(self) -> float:
-        """How long the waiting work would take one worker. Kinds not timed yet count as the quickest so far did."""
+    def likely_s(self, threads: int) -> float:
+        """How long the waiting work would take one process. Kinds not timed yet count as the quickest so far did."""
         quickest_s = min((drop_s for drop_s, _ in self._last_alike.values()), default=0.0)
-        return sum(self._seconds(piece) or quickest_s * len(piece.drops) for piece in self)
+        return sum(
+            (self._seconds(piece) or quickest_s * len(piece.drops)) / (threads if piece.workload.is_quick else 1)
+            for piece in self
+        )
 
     def demand(self, task_s: float) -> Counter[Resources]:
         """The number of tasks that wait."""

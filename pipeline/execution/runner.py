@@ -21,6 +21,7 @@ from hcnsim.pipeline.execution.progress import Console
 from hcnsim.pipeline.execution.ray.ray_job import output_is_temporary
 from hcnsim.pipeline.execution.scheduler import Scheduler, Steps, raise_it
 from hcnsim.pipeline.execution.surveying import surveyed
+from hcnsim.pipeline.execution.threads import ThreadedExecutor
 
 RAY_START_S = 8.0  # until its workers have loaded the kernels, and to stop it again; shorter work does not wait for it
 
@@ -95,7 +96,8 @@ class Runner(contextlib.ExitStack):
         return Scheduler(self._console, lambda _: executor).run(jobs)
 
     def _choice_of_executor(self, settings: ExecutorSettings, gpus: bool) -> Callable[[float | None], Executor]:
-        inline = InlineExecutor()
+        threaded = ThreadedExecutor()
+        inline = threaded if settings.kind == "auto" and settings.workers != 1 else InlineExecutor()
 
         def executor_for(waiting_s: float | None) -> Executor:
             if self._ray and self._ray[0] == settings:
@@ -103,8 +105,10 @@ class Runner(contextlib.ExitStack):
             if settings.kind == "inline" or waiting_s is None:
                 return inline
             is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-            is_worth_it = settings.kind == "ray" or is_running or waiting_s > RAY_START_S
-            return self._start_ray(settings, gpus) if is_worth_it else inline
+            if settings.kind == "auto" and not is_running and waiting_s <= RAY_START_S:
+                return inline
+            threaded.rest()  # starting Ray changes the process's environment
+            return self._start_ray(settings, gpus)
 
         return executor_for
 

@@ -63,7 +63,7 @@ def raise_it(job: str, error: Exception) -> None:
 
 
 class Scheduler:
-    """`executor_for` takes the seconds that one worker would need for the waiting drops, or None if none wait."""
+    """`executor_for` takes the seconds that this process would need for the waiting drops, or None if none wait."""
 
     def __init__(
         self,
@@ -130,8 +130,10 @@ class Scheduler:
     def _look_ahead(self, executor: Executor) -> Executor:
         is_due = time.monotonic() - self._looked_at >= _LOOK_EVERY_S
         if isinstance(executor, InlineExecutor):
-            likely_s = self._backlog.likely_s() if is_due else 0.0
-            executor = self._executor_for(likely_s if self._backlog else None)
+            likely_s = self._backlog.likely_s(executor.workers) if is_due else 0.0
+            earlier, executor = executor, self._executor_for(likely_s if self._backlog else None)
+            while earlier is not executor and earlier.is_busy():
+                self._settle(earlier.collect())
         if is_due:
             self._looked_at = time.monotonic()
             under_way = Counter(task.resources for _, _, task in [*self._flying.values(), *self._chores])
