@@ -9,7 +9,7 @@ from hcnsim.pipeline.execution.computing import shares_storage
 from hcnsim.pipeline.execution.planner import Destination
 from hcnsim.pipeline.plugins.resources import Resources
 
-SHARDS_A_TASK = 256  # about a second's reading
+_SHARDS_A_TASK = 48, 256  # at least and at most: up to a second's reading
 _FEW_SHARDS = 12  # are read sooner than a busy worker would get to them
 
 
@@ -34,17 +34,19 @@ def surveyed(
     destination: Destination, points: Sequence[Blocks]
 ) -> Generator[list[SurveyTask], Any, list[list[Survey]]]:
     """The surveys of each point, in order of drop. Yields tasks, to be sent their results."""
-    parts = [(number, part) for number, blocks in enumerate(points) for part in blocks.split(SHARDS_A_TASK)]
+    total = sum(map(len, points))
+    size = min(max(total // 4, _SHARDS_A_TASK[0]), _SHARDS_A_TASK[1])
+    parts = [(number, part) for number, blocks in enumerate(points) for part in blocks.split(size)]
     groups: list[list[Blocks]] = []
-    shards = SHARDS_A_TASK
+    shards = size
     for _, part in parts:
-        if shards >= SHARDS_A_TASK:
+        if shards >= size:
             groups.append([])
             shards = 0
         groups[-1].append(part)
         shards += len(part)
     tasks = [SurveyTask(destination, group) for group in groups]
-    is_worth_sending = destination.beacon and sum(map(len, points)) > _FEW_SHARDS
+    is_worth_sending = destination.beacon and total > _FEW_SHARDS
     results = (yield tasks) if is_worth_sending else [None] * len(tasks)
     # What a worker could not see, or failed to read, is read here.
     found = [
