@@ -58,8 +58,7 @@ class Folder:
             return list(self.entries(under))
         with self._failing_as("list", under):
             walk = os.walk((self / under).path.rstrip("/"), onerror=_raise_unless_absent, followlinks=True)
-            start = len(self.path.rstrip("/")) + 1
-            return sorted(f"{parent}/{name}"[start:] for parent, _, names in walk for name in names)
+            return sorted(self._name_of(f"{parent}/{name}") for parent, _, names in walk for name in names)
 
     def entries(self, under: str = "") -> dict[str, tuple[int, float]]:
         """The same files, each with (size_bytes, modified_unix_s). S3 gives times in whole seconds."""

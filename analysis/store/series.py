@@ -12,7 +12,7 @@ from typing import Any
 # A part is the folder that a shard's series lies in: its table, or metrics/<metric id>.
 SHARD_NAME = re.compile(r"(?P<part>metrics/\w+|\w+)/(?P<series>\w+/\w+-seed\d+)-(?P<first>\d{10})\.parquet")
 OWN_NUMBERS = "metrics/own"  # the part for what an allocator reports of itself
-DROPS_A_BLOCK = 2**13  # the blocks of the large tables hold a part of this
+_DROPS_A_BLOCK = 2**13  # the blocks of the large tables hold a part of this
 
 
 def table_of(part: str) -> str:
@@ -45,8 +45,8 @@ class Series:
     def block(self, part: str, drop: int) -> range:
         """The block that holds a drop. Its size is part of the format: a power of two that bounds memory."""
         links = self.most_links
-        fits = {"links": 2**17 // links, "gain_tables": 2**21 // links**2}.get(part, DROPS_A_BLOCK)
-        size = 1 << (min(max(fits, 1), DROPS_A_BLOCK).bit_length() - 1)
+        fits = {"links": 2**17 // links, "gain_tables": 2**21 // links**2}.get(part, _DROPS_A_BLOCK)
+        size = 1 << (min(max(fits, 1), _DROPS_A_BLOCK).bit_length() - 1)
         return range(drop // size * size, (drop // size + 1) * size)
 
 

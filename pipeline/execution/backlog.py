@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.series import DROPS_A_BLOCK, Series
+from hcnsim.analysis.store.series import Series
 from hcnsim.pipeline.execution.computing import Compute
 from hcnsim.pipeline.execution.planner import Piece, Workload
 from hcnsim.pipeline.plugins.resources import Resources
@@ -26,8 +26,7 @@ def block_of(folder: Folder, series: Series, drop: int) -> Block:
 
 
 def _blocks(work: Workload, drop: int) -> list[Block]:
-    path, first = work.destination.folder.path, drop - drop % DROPS_A_BLOCK
-    return [(path, stem, first) for stem in work.stems]
+    return [block_of(work.destination.folder, series, drop) for series in work.series]
 
 
 def _alike(work: Workload) -> tuple[str, ...]:

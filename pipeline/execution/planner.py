@@ -44,10 +44,6 @@ class Workload:
         return [series_of(self.point, allocator, self.seed) for allocator in self.allocators]
 
     @functools.cached_property
-    def stems(self) -> list[str]:
-        return [series.stem for series in self.series]
-
-    @functools.cached_property
     def kind(self) -> tuple[str, ...]:
         """Workloads of one kind and point take equally long."""
         return *(allocator.id for allocator in self.allocators), *self.parts
