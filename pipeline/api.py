@@ -142,7 +142,7 @@ def plot(
     look = Look(
         style, [allocators] if isinstance(allocators, str) else allocators, labels or {}, log or "", where or {}
     )
-    (selection,) = chosen(selections, look, {"metric": metric, "against": against, "baseline": baseline})
+    (selection,), look = chosen(selections, look, {"metric": metric, "against": against, "baseline": baseline})
     return main_figure(selection, look, ax)
 
 

@@ -46,10 +46,9 @@ class Look:
                 frame = frame.filter(fits | (frame[key].is_null() & key.startswith("allocator.")))
         if not self.allocators:
             return frame
-        names = [(name, self.labels.get(name, name)) for name in self.allocators]
         place = pl.coalesce(
-            pl.when((pl.col("allocator") == name) | pl.col("curve").is_in([name, label])).then(number)
-            for number, (name, label) in enumerate(names)
+            pl.when((pl.col("allocator") == name) | (pl.col("curve") == name)).then(number)
+            for number, name in enumerate(self.allocators)
         )
         return frame.filter(place.is_not_null()).sort(place, maintain_order=True)
 

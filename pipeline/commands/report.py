@@ -33,7 +33,8 @@ def main(arguments: Sequence[str]) -> int:
     names = [name.strip() for name in re.findall(r"(?:\([^)]*\)|[^,])+", options.allocators.strip("[]"))]
     look = Look(options.style, names, labels, options.log, where)
     shown = {name: getattr(options, name) for name in ("metric", "against", "baseline")}
-    sweeps = [SweepReport.of(selection, look=look) for selection in chosen(selections, look, shown)]
+    selections, look = chosen(selections, look, shown)
+    sweeps = [SweepReport.of(selection, look=look) for selection in selections]
     show_report(folder, sweeps, [str(error) for error in damage])
     return 1 if damage else 0
 

@@ -18,8 +18,13 @@ from hcnsim.pipeline.errors import InputError, suggest
 _KINDS = ["d2d", "cellular"]
 
 
-def chosen(selections: Sequence[Selection], look: Look, shown: Mapping[str, str | None]) -> list[Selection]:
-    """The sweeps that have something of what is chosen. `shown` may replace their metric, against and baseline."""
+def chosen(
+    selections: Sequence[Selection], look: Look, shown: Mapping[str, str | None]
+) -> tuple[list[Selection], Look]:
+    """The sweeps that have something of what is chosen, and the look with each curve under its new label.
+
+    `shown` may replace their metric, against and baseline.
+    """
     for name, value, known in (("style", look.style, STYLES), ("log", look.log or "x", LOG_AXES)):
         _check(name, value, known)
     given = {name: value for name, value in shown.items() if value}
@@ -36,8 +41,6 @@ def chosen(selections: Sequence[Selection], look: Look, shown: Mapping[str, str 
     }
     for name, value in given.items():
         _check(name, value if name == "baseline" else value.partition(" (")[0], known_values[name])
-    if (baseline := given.get("baseline")) and baseline not in every["allocator"]:
-        given["baseline"] = look.labels.get(baseline, baseline)
     for name in look.allocators:
         _check("allocator", name, [*names, *look.labels.values()])
     for name in look.labels:
@@ -49,11 +52,26 @@ def chosen(selections: Sequence[Selection], look: Look, shown: Mapping[str, str 
             raise InputError(
                 f"No stored row has {key}={plain(value)}. Choose from: {', '.join(map(plain, stored[:30]))}."
             )
+    renamed = _new_labels(selections, look)
+    look = replace(look, allocators=[renamed.get(name, name) for name in look.allocators])
+    if baseline := given.get("baseline"):
+        given["baseline"] = renamed.get(baseline, baseline)
     views = [replace(selection, view=replace(selection.view, **dict[str, Any](given))) for selection in selections]
     kept = [selection for selection in views if len(look.rows(describe(look.labelled(selection))))]
     if not kept:
         raise InputError("No stored row fits all that is chosen. Choose fewer allocators or values.")
-    return kept
+    return kept, look
+
+
+def _new_labels(selections: Sequence[Selection], look: Look) -> dict[str, str]:
+    """By the label that a curve had before. An allocator's name stays what it is."""
+    renamed = {}
+    for selection in selections if look.labels else ():
+        before, after = describe(selection), describe(look.labelled(selection))
+        for column in ("label", "curve"):
+            pairs = zip(before[column], after[column], strict=True)
+            renamed |= {old: new for old, new in pairs if old != new and old not in before["allocator"]}
+    return renamed
 
 
 def _check(name: str, value: object, known: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """What figures and LaTeX tables show, and their size."""
 
 import io
+import itertools
 import math
 import re
 import shutil
@@ -124,6 +125,15 @@ def test_a_figure_for_a_column():
     ):
         with pytest.raises(api.InputError, match=words):
             api.plot("outputs", **options)
+
+
+def test_a_curve_with_a_new_label_answers_to_its_name_and_to_both_labels():
+    run("sweep=blockage", *SMALL, "drops=4")
+    for key, name in itertools.product(["hcn_heu", "HCN-heu"], ["hcn_heu", "HCN-heu", "Ours"]):
+        figure = api.plot("outputs", allocators=["MMW", name], labels={key: "Ours"})
+        assert [text.get_text() for text in figure.legends[0].texts] == ["MMW", "Ours"]
+    figure = api.plot("outputs", metric="gain_percent", baseline="MMW", labels={"mmw": "Random"})
+    assert figure.axes[0].get_ylabel() == "Gain over Random (%)"
 
 
 def test_a_pdf_embeds_the_outline_of_each_character_whatever_was_drawn_before():
