@@ -193,6 +193,8 @@ class Scheduler:
         this.lacking = this.lacking or outcome.lacking
         rows_done = outcome.done * len(work.allocators)
         this.rows_done += rows_done
+        if rows_done > job.left:  # a task that was under way when its round stopped
+            self._console.expect("", (rows_done - job.left) / this.rows_a_drop)
         job.left = max(job.left - rows_done, 0)
         self._console.advance(rows_done / this.rows_a_drop)
         if this.is_stopped:
