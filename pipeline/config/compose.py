@@ -68,7 +68,7 @@ class Composed:
 
 def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_number: int = 0) -> Composed:
     invocation = invocation or Invocation()
-    with hydra_for(overrides, invocation) as copy:
+    with hydra_for(overrides, invocation):
         name, given = invocation.config_name or "config", [quoted(text) for text in overrides]
         config = hydra.compose(name, given, return_hydra_config=True)
         own = config.hydra
@@ -82,9 +82,10 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
             set_here = {key_of(text) for text in overrides}
             params = {key: value for key, value in (own.sweeper.params or {}).items() if key_of(key) not in set_here}
         in_files: dict[str, FileValue] = {}
-        if invocation.config_dir:
+        if invocation.config_dir or own.searchpath:
+            folders = [Path(source.path) for source in own.runtime.config_sources if source.schema == "file"]
             for used in GlobalHydra.instance().config_loader().compute_defaults_list(name, given, RunMode.RUN).defaults:
-                in_files |= values_in(copy, used.config_path or "", used.package or "")
+                in_files |= values_in(folders, used.config_path or "", used.package or "")
         sweep_file = own.runtime.choices.get("sweep")
         return Composed(
             values,
@@ -99,11 +100,8 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
 
 
 @contextlib.contextmanager
-def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[Path]:
-    """Hydra, set up as `hydra.main` would. Its state is global: the caller's is put back afterwards.
-
-    Gives the folder in which it finds the user's files.
-    """
+def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[None]:
+    """Hydra, set up as `hydra.main` would. Its state is global: the caller's is put back afterwards."""
     callers = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
     try:
@@ -117,6 +115,6 @@ def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[Path
             anchor = SearchPathQuery(provider="schema")
             loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
             loader.repository.initialize_sources(loader.get_search_path())
-            yield copy
+            yield
     finally:
         GlobalHydra.instance().hydra, HydraConfig.instance().cfg = callers

@@ -143,10 +143,11 @@ def _check_size(file: Path, text: str) -> None:
             )
 
 
-def values_in(copy: Path, config_path: str, package: str) -> dict[str, FileValue]:
+def values_in(folders: Sequence[Path], config_path: str, package: str) -> dict[str, FileValue]:
     """What one of the files that Hydra has used sets, by whole key. Nothing if it is not one of the user's."""
     name = f"{config_path.removesuffix('.yaml')}.yaml"
-    if not (copy / name).is_file():
+    file = next((folder / name for folder in folders if (folder / name).is_file()), None)
+    if file is None or resources.files("hcnsim.conf").joinpath(name).is_file():
         return {}
 
     def leaves(key: str, node: Any, value: Any) -> Iterator[tuple[str, FileValue]]:
@@ -158,7 +159,7 @@ def values_in(copy: Path, config_path: str, package: str) -> dict[str, FileValue
             if inner.value in value and f"{key}.{inner.value}" != f"{package}.defaults":
                 yield from leaves(f"{key}.{inner.value}", item, value[inner.value])
 
-    text = (copy / name).read_text("utf-8")
+    text = file.read_text("utf-8")
     found = leaves(package, yaml.compose(text), OmegaConf.to_container(OmegaConf.create(text)))
     return {key.removeprefix("."): value for key, value in found}
 

@@ -85,6 +85,12 @@ def test_so_is_one_that_a_shipped_sweep_overrules():
     )
 
 
+def test_and_one_in_a_file_on_hydras_search_path():
+    write("far/sweep/own.yaml", "# @package _global_\nscenario: {speed_mps: 3}")
+    said = request_for(f"hydra.searchpath=[file://{Path('far').absolute()}]", "sweep=own").warnings
+    assert len(said) == 1 and said[0].startswith("scenario.speed_mps=3 in sweep/own.yaml has no effect")
+
+
 def test_no_shipped_file_warns():
     for group in ("sweep", "scenario"):
         for file in (ROOT / "conf" / group).glob("*.yaml"):
