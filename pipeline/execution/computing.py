@@ -100,6 +100,8 @@ class _Run:
             self._parts = (OWN_NUMBERS, *self._parts)
         # Rows that join stored drops must tell of the same allocations.
         self._checked_parts = ["drops"] if "drops" not in self._parts and instances else []
+        read = functools.partial(shards.read, self._work.destination.folder, columns=["drop", "system_rate_bps"])
+        self._read = functools.lru_cache(len(self._work.series))(read)  # once for all the slices of a block
         self._held: dict[tuple[str, range], list[list[pa.Table]]] = defaultdict(list)  # by part and block
 
     def finish(self) -> Outcome:
@@ -150,7 +152,7 @@ class _Run:
         for series, rows in zip(self._work.series, fresh, strict=True):
             with contextlib.suppress(StoreError):
                 name = series.shard_name("drops", series.block("drops", drops.start).start)
-                if stored := shards.read(self._work.destination.folder, name, ["drop", "system_rate_bps"]):
+                if stored := self._read(name):
                     then, now = rows_of(stored.rows, [drops]), rows_of(rows, stored.drops)
                     if not np.allclose(then["system_rate_bps"], now["system_rate_bps"], rtol=1e-9, atol=0):
                         self._outcome.warnings.append(
