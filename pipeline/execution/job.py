@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hcnsim.analysis.estimates.moments import Blocks, Survey
-from hcnsim.analysis.store.drop_ranges import in_words, shared, union, without
+from hcnsim.analysis.store.drop_ranges import shared, union, without
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import dated_versions, migrate, was_cut_short
 from hcnsim.analysis.store.selection import Chosen, Selection
 from hcnsim.analysis.store.series import OWN_NUMBERS, Series
 from hcnsim.analysis.store.versions import read_versions
-from hcnsim.analysis.store.writing import rewrite, set_aside
+from hcnsim.analysis.store.writing import set_aside
 from hcnsim.pipeline.config.cases import Case, series_of
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import Request
@@ -23,6 +23,7 @@ from hcnsim.pipeline.errors import RunError
 from hcnsim.pipeline.execution import identities, precision
 from hcnsim.pipeline.execution.planner import Destination, Piece, Ranges, plan
 from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.execution.recomputing import remove_outdated, warn_of_later_drops
 from hcnsim.pipeline.execution.scheduler import Round
 from hcnsim.pipeline.execution.surveying import surveyed
 from hcnsim.pipeline.plugins.data_files import MOST_SHIPPED_BYTES, Accesses
@@ -124,8 +125,12 @@ class Job:
                         f"{self._folder.name}, {_describe(case.point)}: hit the cap of drops={cap} with a half-width "
                         f"of {half_width:.2g}, above precision={target:g}. Raise drops to go on."
                     )
-        if self._request.settings.recompute:
-            self._after_recomputing(wanted)
+        for case in self._request.cases if self._request.settings.recompute else ():
+            redone, surveys = range(wanted[case.point.id]), self._surveys[case.point.id]
+            for series in self._series(case):
+                stored, parts = self._inventory.parts(series.stem), self._parts(case, series)
+                remove_outdated(self._folder, series, stored, parts, redone, self._console.warn)
+                warn_of_later_drops(self._folder, series, stored, surveys, redone, self._console.warn)
         return wanted
 
     def _complete(self, cases: Sequence[Case], wanted: Mapping[str, int]) -> Generator[Any, Any, None]:
@@ -278,30 +283,6 @@ class Job:
             self._contents = None
         self._request, self._has_computed = request, False
         self._prepare_folder()
-
-    def _after_recomputing(self, wanted: Mapping[str, int]) -> None:
-        """The tables that were not asked for would tell of the allocations that have just been replaced."""
-        for case in self._request.cases:
-            redone = range(wanted[case.point.id])
-            for series in self._series(case):
-                stored = self._inventory.parts(series.stem)
-                for part in stored.keys() - set(self._parts(case, series)):
-                    for first in (first for first in stored[part] if first in redone):
-                        rewrite(self._folder, series.shard_name(part, first), leaving_out=[redone])
-                    self._console.warn(
-                        f"{self._folder.name}: the recomputed drops have lost their rows in {part.partition('/')[0]}, "
-                        "which this run did not ask for. Ask for them to compute them again."
-                    )
-                ends = [
-                    run.stop
-                    for one in self._surveys[case.point.id]
-                    for run in one.stored.get(("drops", series.stem), ())
-                ]
-                if max(ends) > redone.stop or stored["drops"][-1] >= redone.stop:
-                    self._console.warn(
-                        f"{self._folder.name}: only drops {in_words([redone])} were recomputed, and later ones are "
-                        "stored too. Raise drops to replace them all."
-                    )
 
     def _failure(self, point: Point, drop: int, problem: str) -> RunError:
         request = self._request
