@@ -65,7 +65,7 @@ def chosen(
 
 def _new_labels(selections: Sequence[Selection], look: Look) -> dict[str, str]:
     """By the label that a curve had before. An allocator's name stays what it is."""
-    renamed = {}
+    renamed: dict[str, str] = {}
     for selection in selections if look.labels else ():
         before, after = describe(selection), describe(look.labelled(selection))
         for column in ("label", "curve"):
