@@ -24,7 +24,7 @@ def is_loopback(address):
 def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_factory):
     temporary = tmp_path_factory.mktemp("t") / ("long" * 30)
     temporary.mkdir()
-    settings = ["sweep=cells", "drops=700", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
+    settings = ["+sweep.over.cells=[1,8]", "drops=1100", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
     addresses, programs, heads = set(), set(), set()
     with Process(
         "run", "-m", "seed=0,1", *settings, "executor=ray", "executor.workers=2", env={"TMPDIR": str(temporary)}
@@ -37,7 +37,7 @@ def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_fact
                     heads |= {child.pid} if "gcs_server" in names else set()
                     sockets = child.connections() if psutil.version_info < (6,) else child.net_connections()
                     addresses |= {end for one in sockets for end in (one.laddr, one.raddr) if end}
-            time.sleep(0.1)
+            time.sleep(0.2)
         process.finish()
         assert process.family() == []
     assert len(heads) == 1 and "raylet" in programs and "dashboard.py" not in programs

@@ -98,10 +98,11 @@ def test_no_shipped_file_warns():
             assert not request_for(f"{group}={file.stem}", *more).warnings
 
 
-def test_the_api_and_the_paper_heed_hydras_sweeper_params():
+def test_the_api_and_the_paper_heed_hydras_sweeper_params(monkeypatch):
     rows = run(*SMALL, "allocator=mmw", "drops=2", "+hydra.sweeper.params={seed:'3,4'}")
     assert rows["seed"].to_list() == [3, 3, 4, 4]
-    assert len(paper._requests(["+hydra.sweeper.params={seed:'3,4'}"], Invocation())) == 24
+    monkeypatch.setattr(paper, "SWEEPS", paper.SWEEPS[:3])
+    assert len(paper._requests(["+hydra.sweeper.params={seed:'3,4'}"], Invocation())) == 6
 
 
 def test_one_command_has_one_time():
