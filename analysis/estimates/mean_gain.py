@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-import polars as pl
+import numpy as np
 
-from hcnsim.analysis.estimates.moments import RATE
+from hcnsim.analysis.estimates.moments import RATE, Floats
 from hcnsim.analysis.estimates.statistics import student_95
 from hcnsim.analysis.store.selection import Selection
 
@@ -20,34 +20,26 @@ def mean_gain(selection: Selection) -> tuple[float | None, float | None, int]:
     """
     points = selection.points()
 
-    def paired_blocks() -> Iterator[pl.DataFrame]:
+    def paired_blocks() -> Iterator[tuple[Floats, Floats, int]]:
+        """Both rates, (point, drop), with 0 where a point lacks either, and the number of drops that some point has."""
         for frames in selection.blocks("drops", list(selection.series), ["drop", RATE]):
-            joined = [
-                frames[one]
-                .rename({RATE: "x"})
-                .join(frames[other].rename({RATE: "y"}), on="drop")
-                .sort("drop")
-                .with_columns(point=point)
-                for point, (one, other) in enumerate(points)
-                if one in frames and other in frames
-            ]
-            if joined:
-                yield pl.concat(joined)
+            drops = np.unique(np.concatenate([frame["drop"] for frame in frames.values()]))
+            rates = np.full((2, len(points), len(drops)), np.nan)
+            for point, both in enumerate(points):
+                for side, frame in ((side, frames[one]) for side, one in enumerate(both) if one in frames):
+                    rates[side, point, drops.searchsorted(frame["drop"])] = frame[RATE]
+            is_paired = ~np.isnan(rates).any(axis=0)
+            x, y = np.where(is_paired, rates, 0)
+            yield x, y, int(is_paired.any(axis=0).sum())
 
-    sums = [block.group_by("point", maintain_order=True).agg(pl.sum("x", "y")) for block in paired_blocks()]
-    totals = pl.concat(sums).group_by("point", maintain_order=True).sum() if sums else pl.DataFrame()
-    if len(totals) < len(points) or not (totals["y"] > 0).all():
+    total_x, total_y = np.zeros((2, len(points), 1))
+    for x, y, _ in paired_blocks():
+        total_x, total_y = total_x + x.sum(axis=1, keepdims=True), total_y + y.sum(axis=1, keepdims=True)
+    if not (total_y > 0).all():
         return None, None, 0
-    totals = totals.select("point", ratio=pl.col("x") / pl.col("y"), total_y="y")
-    influence = (pl.col("x") - pl.col("ratio") * pl.col("y")) / pl.col("total_y") / len(points)
-    squares, drops = 0.0, 0
-    for block in paired_blocks():
-        by_drop = (
-            block.join(totals, on="point")
-            .sort("drop", "point")
-            .group_by("drop", maintain_order=True)
-            .agg(z=influence.sum())
-        )
-        squares, drops = squares + float((by_drop["z"] ** 2).sum()), drops + len(by_drop)
+    ratio, squares, drops = total_x / total_y, 0.0, 0
+    for x, y, count in paired_blocks():
+        influence = ((x - ratio * y) / total_y).mean(axis=0)
+        squares, drops = squares + float((influence**2).sum()), drops + count
     half_width = 100 * float(student_95(drops)) * math.sqrt(squares * drops / (drops - 1)) if drops > 1 else None
-    return 100 * (float(totals["ratio"].sum()) / len(points) - 1), half_width, drops
+    return 100 * (float(ratio.mean()) - 1), half_width, drops
