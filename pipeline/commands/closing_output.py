@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from importlib import resources
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES
 from hcnsim.analysis.report.claim_comparison import compare
@@ -86,7 +87,13 @@ def _write(sweep: SweepReport, figures: dict[str, bytes]) -> None:
             Console().warn(f"{view.name}: no allocator here has {metric}, so it is not plotted.")
 
 
-@functools.cache
 def _as_in_paper(sweep: str) -> dict[str, Series]:
+    """Up to its axis, a sweep that sets no key outside its own group is the default point."""
+    is_plain = "@package" not in resources.files("hcnsim.conf").joinpath(f"sweep/{sweep}.yaml").read_text("utf-8")
+    return _first_point("point" if is_plain else sweep)
+
+
+@functools.cache
+def _first_point(sweep: str) -> dict[str, Series]:
     request = build_request(compose([f"sweep={sweep}"]))
     return {one.name: series_of(request.points[0], one, request.settings.seed) for one in request.allocators}
