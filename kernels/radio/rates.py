@@ -72,11 +72,15 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
     place = band * n_links
     place += np.arange(drops * allocations).reshape(drops, allocations, 1) * (tables.n_bands * n_links)
     place += np.arange(n_links)
-    sends = np.zeros((drops, allocations, tables.n_bands, n_links))
+    sends = np.zeros((drops, allocations, tables.n_bands, 1, n_links))
     sends.reshape(-1)[place] = 1 if power_share is None else power_share
 
     # Sum the interferers themselves: total minus signal loses digits when SINR is high.
-    heard = np.empty_like(sends)
-    np.matmul(sends[:, :, :split], tables.cellular[:, None], out=heard[:, :, :split])
-    np.matmul(sends[:, :, split:, :n_pairs], tables.mmwave[:, None], out=heard[:, :, split:, :n_pairs])
+    # One row at a time, since for more BLAS would first copy the table, unless it has AVX-512.
+    heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None, None], tables.mmwave[:, None, None]
+    np.matmul(sends[:, :, split:, :, :n_pairs], mmwave, out=heard[:, :, split:, :, :n_pairs])
+    # The users are alike in all allocations. The pairs of one that keeps off their bands would add exactly 0.
+    heard[:, :, :split] = sends[:, :1, :split, :, n_pairs:] @ cellular[..., n_pairs:, :]
+    sharing = (band[..., :n_pairs] < split).any(axis=(0, 2))
+    heard[:, sharing, :split] += sends[:, sharing, :split, :, :n_pairs] @ cellular[..., :n_pairs, :]
     return np.asarray(heard.take(place))
