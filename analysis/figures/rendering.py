@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import io
 import string
 from collections.abc import Iterable, Iterator
@@ -13,12 +14,10 @@ import matplotlib
 from fontTools import subset
 from fontTools.ttLib import TTFont
 from matplotlib import font_manager
-from matplotlib.backends import _backend_pdf_ps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 _USUAL_CHARACTERS = string.printable + "\N{MINUS SIGN}×µβθ′ﬀﬁﬂﬃ"
-_subset: Any = _backend_pdf_ps.get_glyphs_subset
 
 
 def render(figure: Figure, name: str) -> dict[str, bytes]:
@@ -42,25 +41,26 @@ def _quick_fonts() -> Iterator[None]:
     """Cutting a font down to the glyphs of a PDF would take half of a figure's time."""
     # A PDF places each glyph itself, so it needs none of the tables for typesetting.
     dropped = [*subset.Options().drop_tables, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
-    shared = _shared_subset if matplotlib.__version__.startswith("3.11.") else _subset  # its signature varies
-    with (
-        mock.patch.object(subset.Options, "_drop_tables_default", dropped, create=True),
-        mock.patch.object(_backend_pdf_ps, "get_glyphs_subset", shared),
-    ):
+    with contextlib.ExitStack() as patches:
+        patches.enter_context(mock.patch.object(subset.Options, "_drop_tables_default", dropped, create=True))
+        if matplotlib.__version__.startswith("3.11."):  # the function is private, and differs between versions
+            owner = importlib.import_module("matplotlib.backends._backend_pdf_ps")
+            shared = functools.partial(_shared_subset, owner.get_glyphs_subset)
+            patches.enter_context(mock.patch.object(owner, "get_glyphs_subset", shared))
         yield
 
 
-def _shared_subset(file: str, glyphs: Iterable[int]) -> contextlib.AbstractContextManager[object]:
+def _shared_subset(cut: Any, file: str, glyphs: Iterable[int]) -> contextlib.AbstractContextManager[object]:
     """With the usual characters added, most figures need the same subset."""
     font = font_manager.get_font(file)
     usual = (font.get_char_index(ord(character)) for character in _USUAL_CHARACTERS)
-    content, places = _saved_subset(file, frozenset([*glyphs, *usual]))
+    content, places = _saved_subset(cut, file, frozenset([*glyphs, *usual]))
     embedded = TTFont(io.BytesIO(content), recalcTimestamp=False)
     return contextlib.nullcontext(SimpleNamespace(font=embedded, glyph_index_map=places))
 
 
 @functools.lru_cache(maxsize=16)
-def _saved_subset(file: str, glyphs: frozenset[int]) -> tuple[bytes, dict[int, int]]:
-    with _subset(file, glyphs) as made:
+def _saved_subset(cut: Any, file: str, glyphs: frozenset[int]) -> tuple[bytes, dict[int, int]]:
+    with cut(file, glyphs) as made:
         made.font.save(content := io.BytesIO(), reorderTables=False)
         return content.getvalue(), made.glyph_index_map
