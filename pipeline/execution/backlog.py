@@ -142,7 +142,8 @@ class Backlog:
         """How long the waiting work would take one process. Kinds not timed yet count as the quickest so far did."""
         quickest_s = min((drop_s for drop_s, _ in self._last_alike.values()), default=0.0)
         return sum(
-            (self._seconds(piece) or quickest_s * len(piece.drops)) / (threads if piece.workload.is_quick else 1)
+            (self._seconds(piece) or quickest_s * len(piece.drops))
+            / (threads if piece.workload.may_share_a_process else 1)
             for piece in self
         )
 

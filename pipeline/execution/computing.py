@@ -2,10 +2,13 @@
 
 import contextlib
 import functools
+import threading
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +25,8 @@ from hcnsim.pipeline.plugins.data_files import Accesses
 from hcnsim.pipeline.plugins.instance import Instance, instance_of
 from hcnsim.pipeline.plugins.mirror import FileLackingError
 from hcnsim.pipeline.plugins.resources import Resources
+
+Item = TypeVar("Item")
 
 # Slices start at one drop and grow, unless drops are known to be quick: slow ones vary too much to predict.
 _GROWTH = 6
@@ -59,7 +64,8 @@ class Compute:
         names = ", ".join(allocator.name for allocator in work.allocators)
         return " ".join([f"drops {drops.start} to {drops.stop - 1} of {names}", *work.point.overrides])
 
-    def __call__(self) -> Outcome:
+    def __call__(self, given_up: threading.Event | None = None) -> Outcome:
+        """`given_up` is for a thread that Ctrl-C does not reach. Whoever gives it also limits BLAS."""
         # Once it has freed a block this large, glibc keeps smaller ones instead of returning them to the system,
         # and a batch no longer pays for fresh pages.
         np.empty(30 << 20, np.uint8)
@@ -69,8 +75,8 @@ class Compute:
             instances = [instance_of(plugin, self.contents) for plugin in self.piece.workload.own_plugins]
         except FileLackingError as error:
             return Outcome(lacking=str(error))
-        with one_blas_thread():
-            return _Run(self, instances).finish()
+        with contextlib.nullcontext() if given_up else one_blas_thread():
+            return _Run(self, instances).finish(given_up or threading.Event())
 
 
 @functools.cache
@@ -89,6 +95,13 @@ def shares_storage(destination: Destination) -> bool:
     return False
 
 
+def _until(given_up: threading.Event, items: Iterable[Item]) -> Iterator[Item]:
+    for item in items:
+        if given_up.is_set():
+            raise CancelledError
+        yield item
+
+
 class _Run:
     """Works through the drops in order, a slice at a time, so that stopping early favours no kind of drop."""
 
@@ -104,7 +117,7 @@ class _Run:
         self._read = functools.lru_cache(len(self._work.series))(read)  # once for all the slices of a block
         self._held: dict[tuple[str, range], list[list[pa.Table]]] = defaultdict(list)  # by part and block
 
-    def finish(self) -> Outcome:
+    def finish(self, given_up: threading.Event) -> Outcome:
         # Here, so that a driver which only hands tasks out never loads Numba.
         from numba.core.event import install_timer
 
@@ -120,7 +133,7 @@ class _Run:
             began, compiling_s = time.perf_counter(), [0.0]
             try:
                 with install_timer("numba:compiler_lock", compiling_s.append):
-                    batches = simulate(work.point, work.allocators, work.seed, drops, work.metrics)
+                    batches = _until(given_up, simulate(work.point, work.allocators, work.seed, drops, work.metrics))
                     rows = tabulate(batches, [*self._parts, *self._checked_parts], work.allocators, work.metrics)
             except UserCodeError as error:
                 assert error.drop is not None

@@ -53,6 +53,11 @@ class Workload:
         return not any(map(_goes_alone, self.allocators)) and not self.own_plugins
 
     @property
+    def may_share_a_process(self) -> bool:
+        """A user's code need not be safe in threads, and a wait for S3 must be where Ctrl-C can end it."""
+        return self.is_quick and not self.destination.folder.s3
+
+    @property
     def resources(self) -> Resources:
         return self.allocators[0].resources
 

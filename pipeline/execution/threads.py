@@ -1,6 +1,8 @@
 """The calling process with two threads, for work that is too short for Ray."""
 
 import contextlib
+import functools
+import threading
 from concurrent import futures
 from typing import Any
 
@@ -12,23 +14,23 @@ _WAIT_S = 0.25
 
 
 def _may_overlap(task: Task) -> bool:
-    """Quick built-in allocators, once a first task has loaded them. A user's code need not be safe in threads."""
+    """Quick built-in allocators, once a first task has loaded them, and checks of what is stored."""
     if isinstance(task, Compute):
-        return task.piece.workload.is_quick and task.drop_s is not None
-    return isinstance(task, SurveyTask)
+        return task.piece.workload.may_share_a_process and task.drop_s is not None
+    return isinstance(task, SurveyTask) and not task.destination.folder.s3
 
 
 class ThreadedExecutor(InlineExecutor):
     """Any other task runs in the calling thread, while the two are at rest."""
 
-    task_s = 1.0  # Ctrl-C waits for the tasks under way
+    task_s = 1.0  # a hand-over to Ray waits for the tasks under way
     workers = 2  # compiled kernels and Parquet release the GIL; what does not would leave little for a third
 
     def __init__(self) -> None:
         super().__init__()
         self._flying: dict[futures.Future[Any], Task] = {}
         self._threads: futures.ThreadPoolExecutor | None = None
-        self._while_flying = contextlib.ExitStack()
+        self._while_flying, self._given_up = contextlib.ExitStack(), threading.Event()
 
     def has_room(self) -> bool:
         return super().has_room() and len(self._flying) < 2 * self.workers
@@ -41,10 +43,14 @@ class ThreadedExecutor(InlineExecutor):
             super().submit(task)
             return
         if self._threads is None:
-            self._while_flying.enter_context(one_blas_thread())  # or a task that ends would lift the other's limit
-            self._threads = futures.ThreadPoolExecutor(self.workers)
+            # Some builds of BLAS have one limit for the process, and others one for each thread.
+            self._while_flying.enter_context(one_blas_thread())
+            self._threads = futures.ThreadPoolExecutor(self.workers, initializer=one_blas_thread)
+            self._given_up = threading.Event()
             self._while_flying.callback(self._threads.shutdown, cancel_futures=True)
-        self._flying[self._threads.submit(task)] = task
+            self._while_flying.callback(self._given_up.set)
+        call = functools.partial(task, self._given_up) if isinstance(task, Compute) else task
+        self._flying[self._threads.submit(call)] = task
 
     def collect(self) -> list[tuple[Task, Any]]:
         if not self._flying:

@@ -4,6 +4,7 @@ import math
 import signal
 import sys
 import threading
+import time
 from unittest import mock
 
 import pytest
@@ -86,3 +87,23 @@ def test_an_interrupt_ends_the_threads():
         process.popen.send_signal(signal.SIGINT)
         said = process.finish(130, seconds=30).err
     assert "run the same command again" in said and "Traceback" not in said and "Ray" not in said
+
+
+def test_an_interrupt_in_the_api_stops_the_threads_at_their_next_batch(monkeypatch):
+    real, first = simulate.simulate, threading.Lock()
+
+    def endless(*arguments):
+        batches = list(real(*arguments))
+        if threading.current_thread() is threading.main_thread():
+            return batches
+        if first.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return (batches[0] for _ in range(10**6) if not time.sleep(0.01))
+
+    monkeypatch.setattr(simulate, "simulate", endless)
+    monkeypatch.setattr(runner, "RAY_START_S", math.inf)
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with pytest.raises(KeyboardInterrupt):
+            api.run([*SWEEP, *SMALL], quiet=True)
+        assert blas_threads() == before
