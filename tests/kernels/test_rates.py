@@ -87,7 +87,7 @@ def test_the_rest_of_the_batch_changes_no_bit(overrides):
         views = plan.build_views()
         shape = (len(plan.pairs), 5, views[0].tables.n_pairs)
         bands, shares = np.random.default_rng(0).integers(views[0].tables.n_bands, size=shape), random_shares(*shape)
-        shares[:, :2] = 1
+        shares[:, :2], bands[::2, 3] = 1, views[0].tables.n_bands - 1  # alone, these skip the cellular sums
         together = [drop_metrics(score(view.tables, bands, shares), (0.2, 0.1)) for view in views]
         for row, drop in enumerate(plan.streams.drops[:8]):
             for view, metrics in zip(
