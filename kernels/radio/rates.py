@@ -79,8 +79,9 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
     # One row at a time, since for more BLAS would first copy the table, unless it has AVX-512.
     heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None, None], tables.mmwave[:, None, None]
     np.matmul(sends[:, :, split:, :, :n_pairs], mmwave, out=heard[:, :, split:, :, :n_pairs])
-    # The users are alike in all allocations. The pairs of one that keeps off their bands would add exactly 0.
+    # The users are alike in all allocations. The pairs of one that keeps off their bands would add exactly 0,
+    # which in a batch is worth looking for.
     heard[:, :, :split] = sends[:, :1, :split, :, n_pairs:] @ cellular[..., n_pairs:, :]
-    sharing = (band[..., :n_pairs] < split).any(axis=(0, 2))
+    sharing = (band[..., :n_pairs] < split).any(axis=(0, 2)) if drops * allocations > 1 else slice(None)
     heard[:, sharing, :split] += sends[:, sharing, :split, :, :n_pairs] @ cellular[..., :n_pairs, :]
     return np.asarray(heard.take(place))
