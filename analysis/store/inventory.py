@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hcnsim.analysis.store.columns import ROWS
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.series import SHARD_NAME, table_of
+from hcnsim.analysis.store.series import SHARD_NAME, shard_name, table_of
 from hcnsim.analysis.store.versions import Version
 
 
@@ -42,7 +42,7 @@ class Inventory:
         """Of all shards, or of those of some series."""
         for stem in self.firsts if stems is None else stems:
             for part, firsts in self.parts(stem).items():
-                yield from (f"{part}/{stem}-{first:010d}.parquet" for first in firsts)
+                yield from (shard_name(part, stem, first) for first in firsts)
 
 
 def is_sweep(folder: Folder) -> bool:

@@ -15,6 +15,10 @@ OWN_NUMBERS = "metrics/own"  # the part for what an allocator reports of itself
 _DROPS_A_BLOCK = 2**13  # the blocks of the large tables hold a part of this
 
 
+def shard_name(part: str, stem: str, first: int) -> str:
+    return f"{part}/{stem}-{first:010d}.parquet"
+
+
 def table_of(part: str) -> str:
     return part.partition("/")[0]
 
@@ -40,7 +44,7 @@ class Series:
         return max(int(self.scenario["cells"] * (self.scenario["pairs_max"] + self.scenario["cellular_bands"])), 1)
 
     def shard_name(self, part: str, first: int) -> str:
-        return f"{part}/{self.stem}-{first:010d}.parquet"
+        return shard_name(part, self.stem, first)
 
     def block(self, part: str, drop: int) -> range:
         """The block that holds a drop. Its size is part of the format: a power of two that bounds memory."""
