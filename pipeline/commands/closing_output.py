@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES
 from hcnsim.analysis.report.claim_comparison import compare
@@ -15,6 +14,7 @@ from hcnsim.analysis.store.series import Series, table_of
 from hcnsim.pipeline.config.cases import series_of
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
+from hcnsim.pipeline.config.user_configs import shipped
 from hcnsim.pipeline.execution.progress import Console
 from hcnsim.pipeline.execution.runner import Runner
 from hcnsim.pipeline.plugins.resources import Resources
@@ -87,9 +87,10 @@ def _write(sweep: SweepReport, figures: dict[str, bytes]) -> None:
             Console().warn(f"{view.name}: no allocator here has {metric}, so it is not plotted.")
 
 
+@functools.cache
 def _as_in_paper(sweep: str) -> dict[str, Series]:
     """Up to its axis, a sweep that sets no key outside its own group is the default point."""
-    is_plain = "@package" not in resources.files("hcnsim.conf").joinpath(f"sweep/{sweep}.yaml").read_text("utf-8")
+    is_plain = "@package" not in shipped(f"sweep/{sweep}.yaml").read_text("utf-8")
     return _first_point("point" if is_plain else sweep)
 
 

@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +29,13 @@ class FileValue(NamedTuple):
     numbers: list[tuple[str, str]]  # each number in it as it is typed, with the name that it is given for
 
 
+def shipped(name: str) -> Traversable:
+    """The place of a file or group in hcnsim's own config."""
+    return resources.files("hcnsim.conf").joinpath(name)
+
+
 def packaged(group: str) -> list[str]:
-    files = resources.files("hcnsim.conf").joinpath(group).iterdir()
+    files = shipped(group).iterdir()
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
 
 
@@ -42,7 +48,7 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
     problems: dict[Path, InputError] = {}
     for file in _yaml_files(Path(config_dir)) if config_dir else ():
         name = file.relative_to(config_dir or "").with_suffix(".yaml")
-        if resources.files("hcnsim.conf").joinpath(str(name)).is_file():
+        if shipped(str(name)).is_file():
             raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
         if name in texts or name in problems:
             raise InputError(f"{file} and another file beside it are both {name}. Keep one.")
@@ -147,7 +153,7 @@ def values_in(folders: Sequence[Path], config_path: str, package: str) -> dict[s
     """What one of the files that Hydra has used sets, by whole key. Nothing if it is not one of the user's."""
     name = f"{config_path.removesuffix('.yaml')}.yaml"
     file = next((folder / name for folder in folders if (folder / name).is_file()), None)
-    if file is None or resources.files("hcnsim.conf").joinpath(name).is_file():
+    if file is None or shipped(name).is_file():
         return {}
 
     def leaves(key: str, node: Any, value: Any) -> Iterator[tuple[str, FileValue]]:
