@@ -52,7 +52,8 @@ def chosen(
             raise InputError(
                 f"No stored row has {key}={plain(value)}. Choose from: {', '.join(map(plain, stored[:30]))}."
             )
-    renamed = _new_labels(selections, look)
+    labelled = [describe(look.labelled(selection)) for selection in selections] if look.labels else frames
+    renamed = _new_labels(frames, labelled)
     look = replace(look, allocators=[renamed.get(name, name) for name in look.allocators])
     if baseline := given.get("baseline"):
         given["baseline"] = renamed.get(baseline, baseline)
@@ -63,11 +64,10 @@ def chosen(
     return kept, look
 
 
-def _new_labels(selections: Sequence[Selection], look: Look) -> dict[str, str]:
+def _new_labels(frames: Sequence[pl.DataFrame], labelled: Sequence[pl.DataFrame]) -> dict[str, str]:
     """By the label that a curve had before. An allocator's name stays what it is."""
     renamed: dict[str, str] = {}
-    for selection in selections if look.labels else ():
-        before, after = describe(selection), describe(look.labelled(selection))
+    for before, after in zip(frames, labelled, strict=True):
         for column in ("label", "curve"):
             pairs = zip(before[column], after[column], strict=True)
             renamed |= {old: new for old, new in pairs if old != new and old not in before["allocator"]}
