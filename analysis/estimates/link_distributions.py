@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from hcnsim.analysis.estimates.moments import Floats
 from hcnsim.analysis.estimates.summary import describe
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series
@@ -22,8 +23,6 @@ QUANTITIES = ("sinr_db", "rate_bps")
 CDF_LEVELS = np.linspace(0.001, 0.999, 400)
 _BIN_DB, _MOST_DB = 0.05, 4000
 _BINS = round(2 * _MOST_DB / _BIN_DB) + 1
-
-Floats = NDArray[np.float64]
 
 
 def summarise_links(selection: Selection, varying: Sequence[str]) -> pl.DataFrame | None:

@@ -26,8 +26,9 @@ def mean_gain(selection: Selection) -> tuple[float | None, float | None, int]:
             drops = np.unique(np.concatenate([frame["drop"] for frame in frames.values()]))
             rates = np.full((2, len(points), len(drops)), np.nan)
             for point, both in enumerate(points):
-                for side, frame in ((side, frames[one]) for side, one in enumerate(both) if one in frames):
-                    rates[side, point, drops.searchsorted(frame["drop"])] = frame[RATE]
+                for side, one in enumerate(both):
+                    if one in frames:
+                        rates[side, point, drops.searchsorted(frames[one]["drop"])] = frames[one][RATE]
             is_paired = ~np.isnan(rates).any(axis=0)
             x, y = np.where(is_paired, rates, 0)
             yield x, y, int(is_paired.any(axis=0).sum())
