@@ -28,7 +28,7 @@ CHOOSE = "\ndef choose(network, rng, path=None): return [int(band(network, path)
 
 def on_mmwave(*more):
     rows = run(*MINE, *more)
-    assert len(rows) == 12 or more
+    assert len(rows) == (5 if "drops=5" in more else 12)
     return (rows["n_mmwave_pairs"] > 0).mean()
 
 

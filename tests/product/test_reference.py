@@ -3,6 +3,7 @@
 import json
 import runpy
 import shutil
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -47,8 +48,9 @@ def study():
     shutil.copytree(reference.DATA / "format1-plugins", "outputs")
 
 
-def test_a_program_that_uses_every_released_name(capsys):
-    runpy.run_path(str(RELEASED / "program.py"))
+@pytest.mark.parametrize("program", ["program.py", "program2.py"])
+def test_a_program_that_uses_every_released_name(capsys, program):
+    runpy.run_path(str(RELEASED / program))
     assert "every released name works" in capsys.readouterr().out
 
 
@@ -107,6 +109,18 @@ def test_a_users_old_results_are_topped_up_and_upgraded_with_every_value_kept(st
         assert kept.sort(KEY, maintain_order=True).equals(old.sort(KEY, maintain_order=True))  # run times too
         assert_frame_equal(comparable(now), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
     assert "(v" not in "".join(api.summary(f"outputs/{name}")["label"])
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's id holds the bytecode of its Python")
+def test_a_cells_function_with_its_data_file_and_metric_finds_its_released_rows(computed):
+    shutil.copytree(RELEASED / "study", ".", dirs_exist_ok=True)
+    shutil.copytree(reference.DATA / "format2-cell", "outputs")
+    run_cell = runpy.run_path("own_cell.py", run_name="__main__")["run"]
+    assert comparable(run_cell("drops=4")).equals(comparable(api.load(reference.DATA / "format2-cell")))
+    assert computed == []
+    run_cell("drops=6"), run_cell("drops=6", "output=fresh")
+    for table in ("drops", "links", "metrics"):
+        assert_frame_equal(stored(table=table), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
 
 
 class Kill(BaseException):
@@ -198,14 +212,21 @@ def test_whatever_is_added_is_added_everywhere():
     (scored,) = simulate.simulate(request.points[0], request.allocators, 0, range(1))
     differing = set(rows._drops(scored)[0]) ^ set(columns.ROWS["drops"])
     assert not differing, "a metric goes in kernels/radio/metrics.py and STORED_METRICS of analysis/store/columns.py"
+
+
+def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set():
+    reference.compute("outputs", ["tables", "own_numbers"])
     for table in columns.ROWS:
-        fixture = next((reference.DATA / reference.CURRENT).glob(f"*/{table}/**/*.parquet"))
-        assert pq.read_schema(fixture).names == [*columns.CONSTANTS[table], *columns.ROWS[table]], (
+        today = pq.ParquetFile(next(Path("outputs").glob(f"*/{table}/**/*.parquet")))
+        fixture = pq.ParquetFile(next((reference.DATA / reference.CURRENT).glob(f"*/{table}/**/*.parquet")))
+        assert today.schema_arrow.equals(fixture.schema_arrow), (
             "new columns need a new FORMAT_VERSION, its set from tests/reference.py, and a rule in upgrade.py"
         )
+        assert today.metadata.metadata.keys() == fixture.metadata.metadata.keys()
 
 
 def test_a_shard_carries_its_format_config_and_libraries():
-    metadata = pq.read_metadata(next(Path(reference.DATA, reference.CURRENT).rglob("*.parquet"))).metadata
+    run("drops=1", "allocator=mmw")
+    metadata = pq.read_metadata(shard_files()[0]).metadata
     assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 2
     assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))
