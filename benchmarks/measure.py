@@ -13,7 +13,7 @@ from pathlib import Path
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import Request, build_request
-from hcnsim.pipeline.execution.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulate import scenario_of
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from unittest import mock
 
 from benchmarks.measure import Baseline, hcnsim, request, show
 from hcnsim.analysis.report.publish import SweepReport
-from hcnsim.pipeline.execution.backlog import Backlog
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.execution.runner import Runner
+from hcnsim.pipeline.workers.backlog import Backlog
 
 _IDLE_S = 10.0
 # What the driver does for a drop does not depend on the network, so one of a single pair stands in.
@@ -57,7 +57,7 @@ def _driver(case: str, drop_s: float, drops: int, *overrides: str) -> None:
     with tempfile.TemporaryDirectory() as folder, Runner(Console(quiet=True)) as runner:
         common = f"output={folder}", "executor=ray", "executor.workers=2", *_QUICK, *overrides
         SweepReport.of(runner.run(request(*common, "seed=1", "drops=100000")))
-        from hcnsim.pipeline.execution.ray.ray_executor import LONGEST_S, RayExecutor
+        from hcnsim.pipeline.workers.ray.ray_pool import LONGEST_S, RayExecutor
 
         timed = request(*common, f"drops={drops}")
         with (

@@ -12,9 +12,9 @@ from benchmarks.measure import Baseline, best_s, request, scenario, show
 from hcnsim.kernels.allocators import heuristic
 from hcnsim.kernels.radio import batches, channel
 from hcnsim.kernels.randomness import streams
-from hcnsim.pipeline.execution import computing, rows, simulate, surveying
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.execution.runner import Runner
+from hcnsim.pipeline.tasks import check, compute, rows, simulate
 
 _STAGES = (
     ("random streams", streams.Streams, "states"),
@@ -25,8 +25,8 @@ _STAGES = (
     ("rate kernel", simulate, "score"),
     ("metrics", rows, "drop_metrics"),
     ("Arrow", rows, "_to_arrow"),
-    ("Parquet", computing, "add_rows"),
-    ("checking and summarising", surveying, "survey"),
+    ("Parquet", compute, "add_rows"),
+    ("checking and summarising", check, "survey"),
 )
 
 

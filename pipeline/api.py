@@ -31,13 +31,13 @@ from hcnsim.kernels.radio.path_loss import Paths
 from hcnsim.pipeline.config.compose import Invocation, compose
 from hcnsim.pipeline.config.jobs import checked_jobs
 from hcnsim.pipeline.config.request import Request, build_one_point, build_request, checked_drop
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import suggest
-from hcnsim.pipeline.execution.progress import Console
 from hcnsim.pipeline.execution.runner import Runner
-from hcnsim.pipeline.execution.simulate import build, scenario_of
-from hcnsim.pipeline.execution.user_calls import UserCodeError
 from hcnsim.pipeline.interactive.choices import chosen
 from hcnsim.pipeline.plugins.resolver import Resolver
+from hcnsim.pipeline.tasks.simulate import build, scenario_of
+from hcnsim.pipeline.tasks.user_calls import UserCodeError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 from support import Result
 
 from hcnsim.pipeline import cli
-from hcnsim.pipeline.execution import simulate
+from hcnsim.pipeline.tasks import simulate
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 

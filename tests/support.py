@@ -20,7 +20,7 @@ from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.execution.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulate import scenario_of
 
 ROOT = Path(__file__).parents[1]
 HCNSIM = str(Path(sys.executable).with_name("hcnsim"))

@@ -15,7 +15,7 @@ from hcnsim.pipeline.config.cases import series_of
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import shipped
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.execution.runner import Runner
 from hcnsim.pipeline.plugins.resources import Resources
 

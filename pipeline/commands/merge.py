@@ -7,8 +7,8 @@ from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.inventory import is_sweep, sweep_folders
 from hcnsim.analysis.store.merging import merge_sweep
 from hcnsim.pipeline.commands.arguments import Parser
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError
-from hcnsim.pipeline.execution.progress import Console
 
 
 def main(arguments: Sequence[str]) -> int:

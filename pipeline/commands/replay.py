@@ -18,16 +18,16 @@ from hcnsim.analysis.store.versions import read_versions
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.pipeline.config.cases import series_of
 from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.computing import one_blas_thread
-from hcnsim.pipeline.execution.identities import identified
 from hcnsim.pipeline.execution.job import sweep_folder
-from hcnsim.pipeline.execution.progress import Console
-from hcnsim.pipeline.execution.rows import tabulate
-from hcnsim.pipeline.execution.simulate import simulate
-from hcnsim.pipeline.execution.user_calls import UserCodeError
 from hcnsim.pipeline.interactive.plotting import site_of
+from hcnsim.pipeline.planning.identities import identified
 from hcnsim.pipeline.plugins.instance import instance_of
+from hcnsim.pipeline.tasks.compute import one_blas_thread
+from hcnsim.pipeline.tasks.rows import tabulate
+from hcnsim.pipeline.tasks.simulate import simulate
+from hcnsim.pipeline.tasks.user_calls import UserCodeError
 
 
 def show_drop(request: Request, drop: int) -> int:

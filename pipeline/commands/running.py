@@ -37,7 +37,7 @@ def run_jobs(
     elif requests:
         # Imported on demand: bad input must not wait for what only a run needs.
         from hcnsim.analysis.report.publish import SweepReport
-        from hcnsim.pipeline.execution.progress import Console
+        from hcnsim.pipeline.console import Console
         from hcnsim.pipeline.execution.runner import Runner
 
         with Runner(Console()) as runner:
@@ -51,8 +51,8 @@ def run_jobs(
 def _show_forecast(requests: Mapping[str, Request]) -> None:
     from hcnsim.analysis.labels import size_in_words
     from hcnsim.analysis.report.text_tables import Table
-    from hcnsim.pipeline.execution.dry_run import forecasts
-    from hcnsim.pipeline.execution.progress import Console
+    from hcnsim.pipeline.console import Console
+    from hcnsim.pipeline.planning.dry_run import forecasts
 
     def duration(seconds: float) -> str:
         return f"{seconds:.2g} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))

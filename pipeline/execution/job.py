@@ -19,14 +19,14 @@ from hcnsim.analysis.store.writing import set_aside
 from hcnsim.pipeline.config.cases import Case, series_of
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution import identities, precision
-from hcnsim.pipeline.execution.planner import Destination, Piece, Ranges, plan
-from hcnsim.pipeline.execution.progress import Console
 from hcnsim.pipeline.execution.recomputing import remove_outdated, warn_of_later_drops
-from hcnsim.pipeline.execution.scheduler import Round
-from hcnsim.pipeline.execution.surveying import surveyed
+from hcnsim.pipeline.planning import identities, precision
+from hcnsim.pipeline.planning.plan import Destination, Piece, Ranges, plan
 from hcnsim.pipeline.plugins.data_files import MOST_SHIPPED_BYTES, Accesses
+from hcnsim.pipeline.tasks.check import surveyed
+from hcnsim.pipeline.workers.dispatch import Round
 
 # Where there are no locks, another command's write can displace rows; they are then planned again.
 _MOST_PASSES = 5

@@ -15,13 +15,13 @@ from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.kernels.native.code_cache import announce_compilation, announce_with, is_cold
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.config.settings import ExecutorSettings
-from hcnsim.pipeline.execution.executor import Executor, InlineExecutor, Lost, Task
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.execution.job import Claims, Finished, Job
-from hcnsim.pipeline.execution.progress import Console
-from hcnsim.pipeline.execution.ray.ray_job import output_is_temporary
-from hcnsim.pipeline.execution.scheduler import Scheduler, Steps, raise_it
-from hcnsim.pipeline.execution.surveying import surveyed
-from hcnsim.pipeline.execution.threads import ThreadedExecutor
+from hcnsim.pipeline.tasks.check import surveyed
+from hcnsim.pipeline.workers.dispatch import Scheduler, Steps, raise_it
+from hcnsim.pipeline.workers.pool import Executor, InlineExecutor, Lost, Task
+from hcnsim.pipeline.workers.ray.ray_job import output_is_temporary
+from hcnsim.pipeline.workers.threads import ThreadedExecutor
 
 RAY_START_S = 8.0  # until its workers have loaded the kernels, and to stop it again; shorter work does not wait for it
 
@@ -113,7 +113,7 @@ class Runner(contextlib.ExitStack):
         return executor_for
 
     def _start_ray(self, settings: ExecutorSettings, gpus: bool) -> Executor:
-        from hcnsim.pipeline.execution.ray.ray_session import ray_session
+        from hcnsim.pipeline.workers.ray.ray_session import ray_session
 
         self._ray = None
         self._session.close()
@@ -122,7 +122,7 @@ class Runner(contextlib.ExitStack):
             announce_compilation()  # for the workers, which keep quiet
         runtime_env = self._session.enter_context(ray_session(settings, gpus=gpus))
         # Only now: the session has imported Ray under its own settings.
-        from hcnsim.pipeline.execution.ray.ray_executor import RayExecutor
+        from hcnsim.pipeline.workers.ray.ray_pool import RayExecutor
 
         self._ray = settings, RayExecutor(runtime_env, settings.workers, self._console.warn)
         return self._ray[1]

@@ -24,8 +24,8 @@ from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.rates import score
 from hcnsim.pipeline.errors import InputError, suggest
-from hcnsim.pipeline.execution.rows import tabulate
-from hcnsim.pipeline.execution.simulate import Answered, Scored
+from hcnsim.pipeline.tasks.rows import tabulate
+from hcnsim.pipeline.tasks.simulate import Answered, Scored
 
 
 @contextlib.contextmanager

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.executor import Lost
-from hcnsim.pipeline.execution.ray import ray_private
-from hcnsim.pipeline.execution.ray.ray_session import ray_session
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.workers.pool import Lost
+from hcnsim.pipeline.workers.ray import ray_private
+from hcnsim.pipeline.workers.ray.ray_session import ray_session
 
 ADDRESS = sys.argv[2] if sys.argv[2:] else None
 WARNINGS = []
@@ -33,10 +33,10 @@ class Errand:
 @contextlib.contextmanager
 def executors(**options):
     with ray_session(ExecutorSettings("ray", None, ADDRESS, True), **options) as runtime_env:
-        from hcnsim.pipeline.execution.ray import ray_executor
+        from hcnsim.pipeline.workers.ray import ray_pool
 
-        ray_executor.NO_NODE_S = 0
-        yield lambda workers=None: ray_executor.RayExecutor(runtime_env, workers, WARNINGS.append)
+        ray_pool.NO_NODE_S = 0
+        yield lambda workers=None: ray_pool.RayExecutor(runtime_env, workers, WARNINGS.append)
 
 
 def outcomes(executor, *tasks):
@@ -120,7 +120,7 @@ def failures_in_the_callers_session():
     assert [bundle for bundle, _ in callers] == [{"CPU": 7}]
 
     with executors() as executor_with:
-        from hcnsim.pipeline.execution.ray import ray_executor, ray_failures
+        from hcnsim.pipeline.workers.ray import ray_failures, ray_pool
 
         executor, ray_failures.RETRIES = executor_with(), 1
         executor.expect({Resources(): 5})
@@ -133,7 +133,7 @@ def failures_in_the_callers_session():
         assert "died, on the last of 2 tries" in outcomes(executor, Errand(die))[0].message
         assert deaths.read_text() == "++"
 
-        ray_executor.SILENCE_S = 0.1
+        ray_pool.SILENCE_S = 0.1
         outcomes(executor, Errand(lambda: time.sleep(0.6), subject="a slow errand"))
         assert "No task has finished" in WARNINGS[-1] and "a slow errand" in WARNINGS[-1]
         executor.abandon()

@@ -17,7 +17,7 @@ import pytest
 from support import SMALL, Process, command, comparable, run, stored, wait_for
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.execution.ray.ray_job import output_is_temporary
+from hcnsim.pipeline.workers.ray.ray_job import output_is_temporary
 
 CHECKS = (sys.executable, str(Path(__file__).with_name("executor_checks.py")))
 TRACKED = """
@@ -195,7 +195,7 @@ def test_a_closed_port(hcnsim):
 
 def test_a_port_that_is_open_but_silent(cluster):
     script = (
-        "import sys; from hcnsim.pipeline import cli; from hcnsim.pipeline.execution.ray import ray_session;"
+        "import sys; from hcnsim.pipeline import cli; from hcnsim.pipeline.workers.ray import ray_session;"
         "ray_session.JOIN_S = 2; sys.exit(cli.main())"
     )
     with socket.create_server(("127.0.0.1", 0)) as silent:

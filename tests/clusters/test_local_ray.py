@@ -147,7 +147,7 @@ def test_a_killed_driver_is_resumed_to_the_rows_of_an_undisturbed_run():
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs affinity masks")
 def test_an_affinity_mask_limits_the_workers():
-    script = "from hcnsim.pipeline.execution.ray.ray_private import usable_cpus; print(usable_cpus())"
+    script = "from hcnsim.pipeline.workers.ray.ray_private import usable_cpus; print(usable_cpus())"
     one = {min(os.sched_getaffinity(0))}
     assert command(program=(sys.executable, "-c", script), preexec_fn=lambda: os.sched_setaffinity(0, one)).out == "1\n"
 
@@ -155,7 +155,7 @@ def test_an_affinity_mask_limits_the_workers():
 API_SCRIPT = """
 import os, pathlib, signal
 from hcnsim.pipeline import api
-from hcnsim.pipeline.execution.ray import ray_private
+from hcnsim.pipeline.workers.ray import ray_private
 
 def state():
     return signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), os.environ.get("RAY_AUTH_TOKEN")

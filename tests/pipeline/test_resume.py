@@ -19,9 +19,9 @@ from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.pipeline import api
-from hcnsim.pipeline.execution import backlog
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.execution.runner import Runner
+from hcnsim.pipeline.workers import backlog
 
 
 def test_running_again_computes_only_what_is_missing(computed):

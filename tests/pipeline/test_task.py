@@ -5,10 +5,10 @@ from support import SMALL, request_for, shard_files
 
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.pipeline.config.cases import series_of
-from hcnsim.pipeline.execution.backlog import Backlog
-from hcnsim.pipeline.execution.computing import Compute
-from hcnsim.pipeline.execution.planner import Destination, plan
+from hcnsim.pipeline.planning.plan import Destination, plan
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.compute import Compute
+from hcnsim.pipeline.workers.backlog import Backlog
 
 
 def one_piece(drops, seed=0):

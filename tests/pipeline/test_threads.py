@@ -12,8 +12,11 @@ from support import SMALL, Process, run, shard_files, stored, wait_for
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.execution import backlog, runner, scheduler, simulate
-from hcnsim.pipeline.execution.executor import InlineExecutor
+from hcnsim.pipeline.execution import runner
+from hcnsim.pipeline.tasks import simulate
+from hcnsim.pipeline.workers import backlog
+from hcnsim.pipeline.workers import dispatch as scheduler
+from hcnsim.pipeline.workers.pool import InlineExecutor
 
 SWEEP = "+sweep.over.beamwidth_deg=[10,20,30,40,50,60]", "drops=150", "links=true"
 STAYING = "from hcnsim.pipeline.execution import runner; runner.RAY_START_S = 1e9; import hcnsim.pipeline.__main__"

@@ -22,7 +22,7 @@ from hcnsim.kernels.radio import antenna, path_loss
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.execution import rows, simulate
+from hcnsim.pipeline.tasks import rows, simulate
 
 RELEASED = ROOT / "tests/released"
 OWN_SWEEPS = json.loads((RELEASED / "sweeps.json").read_text())

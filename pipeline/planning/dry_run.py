@@ -8,13 +8,13 @@ from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.series import table_of
 from hcnsim.analysis.store.writing import Rows, rows_of
 from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.computing import Compute, Outcome
-from hcnsim.pipeline.execution.executor import InlineExecutor
 from hcnsim.pipeline.execution.job import Claims, Job
-from hcnsim.pipeline.execution.planner import Piece
-from hcnsim.pipeline.execution.progress import Console
-from hcnsim.pipeline.execution.scheduler import Scheduler
+from hcnsim.pipeline.planning.plan import Piece
+from hcnsim.pipeline.tasks.compute import Compute, Outcome
+from hcnsim.pipeline.workers.dispatch import Scheduler
+from hcnsim.pipeline.workers.pool import InlineExecutor
 
 _SAMPLE_S = 0.3
 _MOST_SAMPLES = 3  # points for each kind of workload, spread over its sizes

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.series import Series
-from hcnsim.pipeline.execution.computing import Compute
-from hcnsim.pipeline.execution.planner import Piece, Workload
+from hcnsim.pipeline.planning.plan import Piece, Workload
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.compute import Compute
 
 FIRST_TASK_S = 1.0
 SHORTEST_TASK_S = 0.25

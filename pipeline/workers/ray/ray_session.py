@@ -18,7 +18,7 @@ import psutil
 
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.ray import ray_private
+from hcnsim.pipeline.workers.ray import ray_private
 
 REACH_S = 5
 JOIN_S = 25

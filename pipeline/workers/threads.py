@@ -6,9 +6,9 @@ import threading
 from concurrent import futures
 from typing import Any
 
-from hcnsim.pipeline.execution.computing import Compute, one_blas_thread
-from hcnsim.pipeline.execution.executor import InlineExecutor, Task
-from hcnsim.pipeline.execution.surveying import SurveyTask
+from hcnsim.pipeline.tasks.check import SurveyTask
+from hcnsim.pipeline.tasks.compute import Compute, one_blas_thread
+from hcnsim.pipeline.workers.pool import InlineExecutor, Task
 
 _WAIT_S = 0.25
 

@@ -5,8 +5,8 @@ import re
 from ray import exceptions
 
 from hcnsim.pipeline.errors import EXPECTED
-from hcnsim.pipeline.execution.executor import Lost, Task
-from hcnsim.pipeline.execution.ray.ray_worker import MissingLibrary
+from hcnsim.pipeline.workers.pool import Lost, Task
+from hcnsim.pipeline.workers.ray.ray_worker import MissingLibrary
 
 RETRIES = 6  # of a task whose worker or node died
 MEMORY_PAUSES_S = (1.0, 2.0, 4.0)  # before each retry of one killed for memory, so that its neighbours can finish

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hcnsim.analysis.estimates.moments import Blocks, Survey, survey
-from hcnsim.pipeline.execution.computing import shares_storage
-from hcnsim.pipeline.execution.planner import Destination
+from hcnsim.pipeline.planning.plan import Destination
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.compute import shares_storage
 
 _SHARDS_A_TASK = 48, 256  # at least and at most: up to a second's reading
 _FEW_SHARDS = 12  # are read sooner than a busy worker would get to them

@@ -12,13 +12,13 @@ from typing import Any
 
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import Rows, add_rows
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.backlog import Backlog, Block, block_of
-from hcnsim.pipeline.execution.computing import Compute, Outcome
-from hcnsim.pipeline.execution.executor import Executor, InlineExecutor, Lost, Task
-from hcnsim.pipeline.execution.planner import Destination, Piece
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.planning.plan import Destination, Piece
 from hcnsim.pipeline.plugins.data_files import Accesses
+from hcnsim.pipeline.tasks.compute import Compute, Outcome
+from hcnsim.pipeline.workers.backlog import Backlog, Block, block_of
+from hcnsim.pipeline.workers.pool import Executor, InlineExecutor, Lost, Task
 
 _HOLD_S = 2.0  # rows that come back to the driver are gathered this long, to rewrite their shard less often
 _LOOK_EVERY_S = 0.25

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from ray.autoscaler.sdk import request_resources
 
-from hcnsim.pipeline.execution.ray import ray_private
-from hcnsim.pipeline.execution.ray.ray_nodes import amounts
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.workers.ray import ray_private
+from hcnsim.pipeline.workers.ray.ray_nodes import amounts
 
 MOST_CPUS = 10_000  # without executor.workers; a request lists every task
 

@@ -20,7 +20,7 @@ from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import Rows, add_rows, rows_of
 from hcnsim.kernels.native.code_cache import announce_with
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.planner import Destination, Piece
+from hcnsim.pipeline.planning.plan import Destination, Piece
 from hcnsim.pipeline.plugins.data_files import Accesses
 from hcnsim.pipeline.plugins.instance import Instance, instance_of
 from hcnsim.pipeline.plugins.mirror import FileLackingError
@@ -121,9 +121,9 @@ class _Run:
         # Here, so that a driver which only hands tasks out never loads Numba.
         from numba.core.event import install_timer
 
-        from hcnsim.pipeline.execution.rows import tabulate
-        from hcnsim.pipeline.execution.simulate import simulate
-        from hcnsim.pipeline.execution.user_calls import UserCodeError
+        from hcnsim.pipeline.tasks.rows import tabulate
+        from hcnsim.pipeline.tasks.simulate import simulate
+        from hcnsim.pipeline.tasks.user_calls import UserCodeError
 
         work, outcome, todo = self._work, self._outcome, self._task.piece.drops
         size, spent_s, timed = len(todo) if outcome.drop_s and outcome.drop_s < _QUICK_S else 1, 0.0, 0

@@ -14,9 +14,9 @@ from hcnsim.kernels.radio.rates import Rates, score
 from hcnsim.kernels.radio.scenario import Model, Scenario
 from hcnsim.pipeline.config.cases import Allocator, Metric
 from hcnsim.pipeline.config.points import Point
-from hcnsim.pipeline.execution import user_calls
-from hcnsim.pipeline.execution.user_calls import Numbers, UserCodeError
 from hcnsim.pipeline.plugins.plugin import Plugin
+from hcnsim.pipeline.tasks import user_calls
+from hcnsim.pipeline.tasks.user_calls import Numbers, UserCodeError
 
 _loaded: set[tuple[str, str, bool]] = set()
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import ray
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.ray import ray_private
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.workers.ray import ray_private
 
 LOOK_EVERY_S = 2.0
 HEAD_PATIENCE_S = 30.0  # after 60 s, Ray ends this process with a message of its own

@@ -9,10 +9,10 @@ from typing import Any
 import ray
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.executor import Lost, Task
-from hcnsim.pipeline.execution.ray import ray_autoscaler, ray_failures, ray_worker
-from hcnsim.pipeline.execution.ray.ray_nodes import GO_ON, Nodes, amounts, describe
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.workers.pool import Lost, Task
+from hcnsim.pipeline.workers.ray import ray_autoscaler, ray_failures, ray_worker
+from hcnsim.pipeline.workers.ray.ray_nodes import GO_ON, Nodes, amounts, describe
 
 SHORTEST_S, LONGEST_S = 4.0, 15.0  # of a full-length task
 NO_NODE_S, SILENCE_S = 5.0, 30.0  # before a wait is explained

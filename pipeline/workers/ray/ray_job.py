@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hcnsim.pipeline.execution.ray import ray_private
+from hcnsim.pipeline.workers.ray import ray_private
 
 
 def output_is_temporary(output: str) -> bool:

@@ -15,12 +15,12 @@ from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.versions import Version, date_of, record
 from hcnsim.pipeline.config.points import MODELS, model_id
 from hcnsim.pipeline.config.request import Request
-from hcnsim.pipeline.execution.computing import Compute
-from hcnsim.pipeline.execution.planner import Destination, Piece, Workload
-from hcnsim.pipeline.execution.progress import Console
+from hcnsim.pipeline.console import Console
+from hcnsim.pipeline.planning.plan import Destination, Piece, Workload
 from hcnsim.pipeline.plugins.data_files import Accesses
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.compute import Compute
 
 _TRIAL_S, _TRIAL_DROPS = 3.0, 20
 

@@ -1,0 +1,1 @@
+"""What is wanted, what is stored, and what is missing."""
