@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -11,10 +12,12 @@ import time
 import uuid
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import polars as pl
 import psutil
 
+from hcnsim.analysis.store.folder import Folder
 from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.pipeline import api
@@ -69,6 +72,33 @@ def write(name, text):
 
 def shard_files(folder="outputs"):
     return sorted(Path(folder).rglob("*.parquet"))
+
+
+def small_blocks(series, table, drop):
+    """In place of `Series.block`, so that a few drops fill several shards."""
+    size = 8 if table in ("links", "gain_tables") else 32
+    return range(drop // size * size, drop // size * size + size)
+
+
+class Kill(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def killed_at(change):
+    """Raises Kill in place of that change to a file, and of every later one. None never does."""
+    changes = itertools.count()
+
+    def dying(real):
+        def method(folder, *arguments):
+            if change is not None and next(changes) >= change:
+                raise Kill
+            real(folder, *arguments)
+
+        return method
+
+    with mock.patch.multiple(Folder, write=dying(Folder.write), remove=dying(Folder.remove)):
+        yield
 
 
 def wait_for(condition, seconds=120):

@@ -12,10 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 import reference
 from polars.testing import assert_frame_equal
-from support import KEY, ROOT, comparable, request_for, run, shard_files, stored
+from support import KEY, ROOT, Kill, comparable, killed_at, request_for, run, shard_files, stored
 
 from hcnsim.analysis.store import columns, shards
-from hcnsim.analysis.store.folder import Folder
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio import antenna, path_loss
@@ -123,21 +122,10 @@ def test_a_cells_function_with_its_data_file_and_metric_finds_its_released_rows(
         assert_frame_equal(stored(table=table), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
 
 
-class Kill(BaseException):
-    pass
-
-
 @pytest.mark.parametrize("writes", [1, 4, 7, 10])
 def test_a_kill_in_mid_upgrade_loses_nothing_and_the_next_run_finishes_it(study, writes):
     before = {table: api.load("outputs/own_allocator", table=table) for table in ("drops", "links")}
-    write, left = Folder.write, iter(range(writes, -99, -1))
-
-    def dying(folder, name, content):
-        if next(left) < 0:
-            raise Kill
-        write(folder, name, content)
-
-    with mock.patch.object(Folder, "write", dying), pytest.raises(Kill):
+    with killed_at(writes), pytest.raises(Kill):
         own_sweep("own_allocator", "drops=5", "links=false")
     assert all(api.load("outputs/own_allocator", table=table).equals(before[table]) for table in before)
     own_sweep("own_allocator", "drops=4")
