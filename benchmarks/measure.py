@@ -1,19 +1,24 @@
 """Timing commands, and the lines that report on them."""
 
+import contextlib
+import functools
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import Request, build_request
+from hcnsim.pipeline.console import Console
+from hcnsim.pipeline.run import Outcome, run
 from hcnsim.pipeline.tasks.simulate import scenario_of
+from hcnsim.pipeline.workers.pools import Pools
 
 
 @dataclass(frozen=True)
@@ -79,3 +84,20 @@ def show(
             verdict = f"target {words} {target:g}: {'met' if met(float(value), float(target)) else 'MISSED'}"
     number = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     print(f"  {name:<58}{number:>10} {unit:<16}{verdict}".rstrip(), flush=True)
+
+
+@contextlib.contextmanager
+def session(*common: str) -> Iterator[Callable[..., Callable[[], Outcome]]]:
+    """For runs in one folder and on one pool. Gives a function that composes a run, to be started by a call."""
+    console = Console(quiet=True)
+    with tempfile.TemporaryDirectory() as folder, Pools([request(*common)], console) as pools:
+
+        def composed(*overrides: str) -> Callable[[], Outcome]:
+            requests = {"": request(*common, f"output={folder}", *overrides)}
+            return functools.partial(run, requests, pools, console, _stop)
+
+        yield composed
+
+
+def _stop(job: str, error: Exception) -> None:
+    raise error

@@ -1,16 +1,13 @@
 """Ray: what a second worker adds, and how many workers one driver could feed."""
 
 import statistics
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
-from benchmarks.measure import Baseline, hcnsim, request, show
+from benchmarks.measure import Baseline, hcnsim, session, show
 from hcnsim.analysis.report.publish import SweepReport
-from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.execution.runner import Runner
-from hcnsim.pipeline.workers.backlog import Backlog
+from hcnsim.pipeline.workers.timings import Timings
 
 _IDLE_S = 10.0
 # What the driver does for a drop does not depend on the network, so one of a single pair stands in.
@@ -24,11 +21,10 @@ def workers(baseline: Baseline) -> None:
         with ThreadPoolExecutor() as threads:
             usages = threads.map(lambda _: hcnsim("run", "executor=inline", "drops=60000"), range(count))
             apart[count].append(sum(1 / usage.wall_s for usage in usages))
-        with tempfile.TemporaryDirectory() as folder, Runner(Console(quiet=True)) as runner:
-            common = f"output={folder}", "executor=ray", f"executor.workers={count}"
-            runner.run(request(*common, "seed=1", "drops=60000"))
-            timed, began = request(*common, f"drops={drops}"), time.perf_counter()
-            runner.run(timed)
+        with session("executor=ray", f"executor.workers={count}") as composed:
+            composed("seed=1", "drops=60000")()
+            timed, began = composed(f"drops={drops}"), time.perf_counter()
+            timed()
             rates[count].append(drops / (time.perf_counter() - began))
     for count, measured in rates.items():
         show(f"{count} worker(s), median of 3", statistics.median(measured), "drops/s")
@@ -44,29 +40,26 @@ def driver(baseline: Baseline) -> None:
 
 
 def _drop_s(drops: int, *overrides: str) -> float:
-    with tempfile.TemporaryDirectory() as folder, Runner(Console(quiet=True)) as runner:
-        common = f"output={folder}", "executor=inline", *overrides
-        runner.run(request(*common, "seed=1", "drops=10"))
-        timed, began = request(*common, f"drops={drops}"), time.process_time()
-        runner.run(timed)
+    with session("executor=inline", *overrides) as composed:
+        composed("seed=1", "drops=10")()
+        timed, began = composed(f"drops={drops}"), time.process_time()
+        timed()
         return (time.process_time() - began) / drops
 
 
 def _driver(case: str, drop_s: float, drops: int, *overrides: str) -> None:
     """Quick drops are run in tasks that hold as many as they would of drops that take `drop_s`."""
-    with tempfile.TemporaryDirectory() as folder, Runner(Console(quiet=True)) as runner:
-        common = f"output={folder}", "executor=ray", "executor.workers=2", *_QUICK, *overrides
-        SweepReport.of(runner.run(request(*common, "seed=1", "drops=100000")))
-        from hcnsim.pipeline.workers.ray.ray_pool import LONGEST_S, RayExecutor
+    with session("executor=ray", "executor.workers=2", *_QUICK, *overrides) as composed:
+        SweepReport.of(*composed("seed=1", "drops=100000")().sweeps[0])
+        from hcnsim.pipeline.workers.ray.ray_pool import LONGEST_S, RayPool
 
-        timed = request(*common, f"drops={drops}")
+        timed = composed(f"drops={drops}")
         with (
-            mock.patch.object(RayExecutor, "task_s", LONGEST_S),
-            mock.patch.object(Backlog, "drop_s", lambda *_: drop_s),
+            mock.patch.object(RayPool, "task_s", LONGEST_S),
+            mock.patch.object(Timings, "cautious_drop_s", lambda *_: drop_s),
         ):
             began, began_at = time.process_time(), time.perf_counter()  # the whole process's, with Ray's threads
-            ((selection, surveys),) = runner.by_folder(runner.run_all({"": timed}))
-            SweepReport.of(selection, surveys)
+            SweepReport.of(*timed().sweeps[0])
             cpu_s, wall_s = time.process_time() - began, time.perf_counter() - began_at
         began = time.process_time()
         time.sleep(_IDLE_S)

@@ -2,19 +2,16 @@
 
 import contextlib
 import functools
-import tempfile
 import time
 from collections import defaultdict
 from typing import Any
 from unittest import mock
 
-from benchmarks.measure import Baseline, best_s, request, scenario, show
+from benchmarks.measure import Baseline, best_s, scenario, session, show
 from hcnsim.kernels.allocators import heuristic
 from hcnsim.kernels.radio import batches, channel
 from hcnsim.kernels.randomness import streams
-from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.execution.runner import Runner
-from hcnsim.pipeline.tasks import check, compute, rows, simulate
+from hcnsim.pipeline.tasks import check, held_rows, rows, simulate
 
 _STAGES = (
     ("random streams", streams.Streams, "states"),
@@ -25,7 +22,7 @@ _STAGES = (
     ("rate kernel", simulate, "score"),
     ("metrics", rows, "drop_metrics"),
     ("Arrow", rows, "_to_arrow"),
-    ("Parquet", compute, "add_rows"),
+    ("Parquet", held_rows, "add_rows"),
     ("checking and summarising", check, "survey"),
 )
 
@@ -47,16 +44,11 @@ def profile(baseline: Baseline) -> None:
 
         return call
 
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Runner(Console(quiet=True)) as runner,
-        contextlib.ExitStack() as stack,
-    ):
-        runner.run(request("executor=inline", f"output={folder}", "drops=10", "seed=1"))
+    with session("executor=inline") as composed, contextlib.ExitStack() as stack:
+        composed("drops=10", "seed=1")()
         for stage, owner, name in _STAGES:
             stack.enter_context(mock.patch.object(owner, name, timed(stage, getattr(owner, name))))
-        run = timed("the rest: random allocators, planning, glue", runner.run)
-        run(request("executor=inline", f"output={folder}", f"drops={drops}"))
+        timed("the rest: random allocators, planning, glue", composed(f"drops={drops}"))()
     for stage, seconds in sorted(spent.items(), key=lambda item: -item[1]):
         show(stage, 1e6 * seconds / drops, f"µs  {100 * seconds / sum(spent.values()):3.0f}%")
 

@@ -20,7 +20,7 @@ from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.store.columns import ROWS
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.selection import Selection, joined_by_folder, select_stored
+from hcnsim.analysis.store.selection import Selection, select_stored
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.allocation import Allocation
@@ -32,12 +32,12 @@ from hcnsim.pipeline.config.compose import Invocation, compose
 from hcnsim.pipeline.config.jobs import checked_jobs
 from hcnsim.pipeline.config.request import Request, build_one_point, build_request, checked_drop
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.errors import suggest
-from hcnsim.pipeline.execution.runner import Runner
+from hcnsim.pipeline.errors import UserCodeError, suggest
 from hcnsim.pipeline.interactive.choices import chosen
 from hcnsim.pipeline.plugins.resolver import Resolver
+from hcnsim.pipeline.run import run as run_requests
 from hcnsim.pipeline.tasks.simulate import build, scenario_of
-from hcnsim.pipeline.tasks.user_calls import UserCodeError
+from hcnsim.pipeline.workers.pools import Pools
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,9 +94,12 @@ def run(
         if isinstance(job, InputError):
             raise InputError(f"In {name}: {job}") from job
         requests[name] = job
-    with Runner(Console(quiet=quiet)) as runner:
-        selections = joined_by_folder([job.selection for job in runner.run_all(requests)])
-    frames = [frame for selection in selections if len(frame := selection.load(table))]
+    console = Console(quiet=quiet)
+    with Pools(requests.values(), console) as pools:
+        outcome = run_requests(requests, pools, console)
+    if outcome.errors:
+        raise next(iter(outcome.errors.values()))
+    frames = [frame for selection, _ in outcome.sweeps if len(frame := selection.load(table))]
     if not frames and table == "metrics":
         raise InputError("The run has no metrics of your own. Give some, as in metrics={'outage': outage}.")
     return pl.concat(frames) if frames else pl.DataFrame()

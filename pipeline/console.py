@@ -3,27 +3,35 @@
 import datetime
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _LINE_EVERY_S, _CELL_EVERY_S = 10.0, 0.2
 
 
 class Console:
     def __init__(self, *, quiet: bool = False) -> None:
-        self._quiet, self._warned = quiet, set[str]()
+        self._quiet, self._said = quiet, set[str]()
         self._names: dict[str, None] = {}
         self._total = self._done = self._began = self._shown_at = 0.0
-        self._bar: Any = None
+        self._bar: Progress | None = None
         self._line_width = 0  # of the line that a cell shows
 
     def say(self, text: str) -> None:
         if not self._quiet:
             self._print(text)
 
+    def say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.say(text)
+
     def warn(self, text: str) -> None:
-        """Each text once."""
-        if text not in self._warned:
-            self._warned.add(text)
+        """Print a warning, even when quiet, but each text only once."""
+        if text not in self._said:
+            self._said.add(text)
             self._print(f"warning: {text}")
 
     def _print(self, text: str) -> None:
@@ -41,6 +49,7 @@ class Console:
 
     def advance(self, drops: float) -> None:
         self._done += drops
+        self._total = max(self._total, self._done)
         if self._quiet:
             return
         since_s = time.monotonic() - self._shown_at
@@ -80,7 +89,7 @@ class Console:
         return f"{self._done:,.0f}/{self._total:,.0f} drops, {rate:,.{0 if rate >= 10 else 2}f}/s, {left} left"
 
 
-def _started_bar() -> Any:
+def _started_bar() -> "Progress":
     from rich import console, progress
 
     columns = (

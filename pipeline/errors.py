@@ -4,6 +4,7 @@ import difflib
 import os
 import sys
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from hcnsim.analysis.store.store_errors import StoreError, UnusableFolderError
 from hcnsim.kernels.allowed_values import SettingError
@@ -15,6 +16,19 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that could not be finished. What it had stored is kept."""
+
+
+@dataclass
+class UserCodeError(Exception):
+    """A user's function has failed. It becomes a RunError once its drop and its jobs are known."""
+
+    code_id: str
+    culprit: str
+    problem: str
+    drop: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.culprit} failed on drop {self.drop}:\n{self.problem}"
 
 
 EXPECTED = (InputError, SettingError, RunError, StoreError)

@@ -1,11 +1,12 @@
 import os
 
+import matplotlib.font_manager  # noqa: F401  (now, or a test that moves HOME would find its caches there)
 import pytest
 from hypothesis import HealthCheck, settings
 from support import Result
 
 from hcnsim.pipeline import cli
-from hcnsim.pipeline.tasks import simulate
+from hcnsim.pipeline.tasks.compute import Compute
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
@@ -40,12 +41,13 @@ def folder_for_logs(tmp_path_factory):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """Every (allocator, drop) that is simulated."""
-    seen, real = [], simulate.simulate
+    """Every (allocator, drop) that a task of this process has finished. test_resume.py holds it to exact counts."""
+    seen, real = [], Compute.__call__
 
-    def watched(point, allocators, seed, drops, metrics):
-        seen.extend((allocator.name, drop) for allocator in allocators for drop in drops)
-        return real(point, allocators, seed, drops, metrics)
+    def watched(task, host):
+        result = real(task, host)
+        seen.extend((allocator.name, drop) for allocator in task.piece.workload.case.allocators for drop in result.done)
+        return result
 
-    monkeypatch.setattr(simulate, "simulate", watched)
+    monkeypatch.setattr(Compute, "__call__", watched)  # on the class, so no way of importing it gets round this
     return seen

@@ -60,7 +60,7 @@ def merge_sweep(source: Folder, target: Folder, warn: Callable[[str], None]) -> 
             )
         if new := without(theirs.drops, [*both, *disputed[series.stem]]):
             origin = replace(theirs.origin, view=replace(theirs.origin.view, name=target.name))
-            add_rows(target, origin, [Rows(name.rsplit("/", 2)[0], series, new, rows_of(theirs.rows, new))])
+            add_rows(target, [Rows(name.rsplit("/", 2)[0], series, new, rows_of(theirs.rows, new), origin)])
         if table_of(name) == "drops":
             merged.added += sum(map(len, new))
             merged.already += sum(map(len, both))

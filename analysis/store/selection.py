@@ -24,13 +24,6 @@ class Chosen:
     firsts: Mapping[str, Sequence[int]]  # by part, the first drop of each stored block that holds selected drops
     drops: int | None = None  # the first so many, or all that are stored
 
-    def joined(self, other: "Chosen") -> "Chosen":
-        """What two commands ask for together."""
-        drops = None if self.drops is None or other.drops is None else max(self.drops, other.drops)
-        parts = dict.fromkeys([*self.firsts, *other.firsts])
-        firsts = {part: sorted({*self.firsts.get(part, ()), *other.firsts.get(part, ())}) for part in parts}
-        return Chosen(other.origin if other.drops == drops else self.origin, firsts, drops)
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -107,22 +100,6 @@ class Selection:
             for block in self.blocks(part, [series], list(ROWS[table]))
         ]
         return pl.concat(frames) if frames else pl.DataFrame()
-
-
-def joined_by_folder(selections: Sequence[Selection]) -> list[Selection]:
-    """One selection for each folder, of all that the commands which share it asked for."""
-    sharing: dict[str, list[Selection]] = defaultdict(list)
-    for selection in selections:
-        sharing[str(selection.folder)].append(selection)
-    joined = []
-    for jobs in sharing.values():
-        series: dict[Series, Chosen] = {}
-        for one, chosen in (item for job in jobs for item in job.series.items()):
-            series[one] = series[one].joined(chosen) if one in series else chosen
-        joined.append(
-            Selection.of(jobs[0].folder, series, {key: one for job in jobs for key, one in job.versions.items()})
-        )
-    return joined
 
 
 def select_stored(

@@ -1,5 +1,7 @@
 """Changing the shards of a sweep's folder. Each is replaced whole, under its folder's lock."""
 
+import contextlib
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +12,7 @@ import pyarrow as pa
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.drop_ranges import among, union, without
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.series import Origin, Series, table_of
+from hcnsim.analysis.store.series import OWN_NUMBERS, Origin, Series, table_of
 from hcnsim.analysis.store.store_errors import DamagedShardError
 
 
@@ -22,14 +24,20 @@ class Rows:
     series: Series
     drops: Sequence[range]
     rows: pa.Table
+    origin: Origin
+    outdated_parts: tuple[str, ...] = ()  # whose stored rows of these drops are of other allocations
 
     @property
     def shard_name(self) -> str:
         return self.series.shard_name(self.part, self.series.block(self.part, self.drops[0].start).start)
 
 
-def add_rows(folder: Folder, origin: Origin, additions: Iterable[Rows], *, replacing: bool = False) -> None:
-    """Replace each shard by the union of its drops and the new ones. Unless `replacing`, a stored drop stays."""
+def add_rows(folder: Folder, additions: Sequence[Rows]) -> None:
+    """Replace each shard by the union of its drops and the new ones. A stored drop stays, unless it is outdated.
+
+    Outdated rows leave every table before a new one comes, so the tables agree wherever this is cut short.
+    """
+    _remove_outdated(folder, additions)
     by_folder: dict[str, dict[str, list[Rows]]] = defaultdict(lambda: defaultdict(list))
     # The table `drops` goes last: a drop that is there has the numbers that its allocator reported too.
     for addition in sorted(additions, key=lambda addition: addition.part == "drops"):
@@ -41,10 +49,26 @@ def add_rows(folder: Folder, origin: Origin, additions: Iterable[Rows], *, repla
             for name, new in by_shard.items():
                 stored = shards.read(folder, name)
                 old = [replace(new[0], drops=stored.drops, rows=stored.rows)] if stored else []
-                rows, drops = _union([*new, *old] if replacing else [*old, *new])
-                if stored is None or replacing or drops != stored.drops:
+                rows, drops = _union([*old, *new])
+                if stored is None or drops != stored.drops:
+                    origin = max(new, key=lambda addition: addition.drops[-1].stop).origin
                     files[name] = shards.encode(table_of(name), shards.Shard(new[0].series, origin, rows, drops))
             folder.write_all(files)
+
+
+def _remove_outdated(folder: Folder, additions: Iterable[Rows]) -> None:
+    outdated: dict[tuple[int, str], list[range]] = defaultdict(list)  # by turn and shard
+    for addition in additions:
+        series = addition.series
+        for part, run in itertools.product(addition.outdated_parts, addition.drops):
+            # A run finds an allocator's own numbers missing only with their drops, so those go before them.
+            turn = {"drops": 1, OWN_NUMBERS: 2}.get(part, 0)
+            first_block = series.block(part, run.start)
+            for first in range(first_block.start, run.stop, len(first_block)):
+                outdated[turn, series.shard_name(part, first)].append(run)
+    for (_, name), drops in sorted(outdated.items()):
+        with contextlib.suppress(DamagedShardError):  # it answers nothing, and a run that needs it sets it aside
+            rewrite(folder, name, leaving_out=drops)
 
 
 def _union(parts: Sequence[Rows]) -> tuple[pa.Table, list[range]]:

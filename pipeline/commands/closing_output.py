@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES
 from hcnsim.analysis.report.claim_comparison import compare
@@ -16,8 +16,9 @@ from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import shipped
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.execution.runner import Runner
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.task import Host, TaskError
+from hcnsim.pipeline.workers.pool import Pool, map_tasks
 
 MOST_ROWS = 40
 
@@ -25,22 +26,27 @@ MOST_ROWS = 40
 @dataclass(frozen=True)
 class _Draw:
     drawing: Callable[[], dict[str, bytes]]
-    subject: str = "the figures"
-    resources: Resources = field(default_factory=Resources)
 
-    def __call__(self) -> dict[str, bytes]:
+    subject = "the figures"
+    resources = Resources()
+    may_overlap = False
+
+    def __call__(self, host: Host) -> dict[str, bytes]:
         return self.drawing()
 
 
-def _drawn(drawings: Sequence[Callable[[], dict[str, bytes]]], runner: Runner | None) -> list[dict[str, bytes]]:
-    """Several are drawn by Ray's workers, where those are up."""
-    if runner and len(drawings) > 1:
-        return runner.results([_Draw(drawing) for drawing in drawings])
-    return [drawing() for drawing in drawings]
+def _drawn(drawings: Sequence[Callable[[], dict[str, bytes]]], pool: Pool | None) -> list[dict[str, bytes]]:
+    """Several are shared among the pool's workers. What those cannot finish is drawn here."""
+    if pool is None or len(drawings) < 2:
+        return [drawing() for drawing in drawings]
+    results = map_tasks(pool, [_Draw(drawing) for drawing in drawings])
+    return [
+        drawing() if isinstance(files, TaskError) else files for drawing, files in zip(drawings, results, strict=True)
+    ]
 
 
-def show_sweeps(sweeps: Sequence[SweepReport], runner: Runner) -> None:
-    for sweep, figures in zip(sweeps, _drawn([sweep.drawing for sweep in sweeps], runner), strict=True):
+def show_sweeps(sweeps: Sequence[SweepReport], pool: Pool) -> None:
+    for sweep, figures in zip(sweeps, _drawn([sweep.drawing for sweep in sweeps], pool), strict=True):
         _write(sweep, figures)
         print(f"\n{sweep.table.as_text(MOST_ROWS)}\n")
         names = [name for name in sweep.files if name.endswith((".csv", ".png"))]
@@ -50,11 +56,11 @@ def show_sweeps(sweeps: Sequence[SweepReport], runner: Runner) -> None:
 
 
 def show_report(
-    folder: Folder, sweeps: Sequence[SweepReport], problems: Sequence[str] = (), runner: Runner | None = None
+    folder: Folder, sweeps: Sequence[SweepReport], problems: Sequence[str] = (), pool: Pool | None = None
 ) -> None:
     comparison = compare([sweep.selection for sweep in sweeps], _as_in_paper)
     claims = ClaimsReport(comparison) if comparison else None
-    drawn = _drawn([*([claims.drawing] if claims else []), *(sweep.drawing for sweep in sweeps)], runner)
+    drawn = _drawn([*([claims.drawing] if claims else []), *(sweep.drawing for sweep in sweeps)], pool)
     if claims:
         claims.write(folder, drawn.pop(0))
     for sweep, figures in zip(sweeps, drawn, strict=True):

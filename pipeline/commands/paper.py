@@ -16,7 +16,7 @@ from hcnsim.pipeline.plugins.resolver import Resolver
 
 if TYPE_CHECKING:
     from hcnsim.analysis.report.publish import SweepReport
-    from hcnsim.pipeline.execution.runner import Runner
+    from hcnsim.pipeline.workers.pool import Pool
 
 SWEEPS = (
     "optimality_bands",
@@ -41,14 +41,14 @@ def main(arguments: Sequence[str]) -> int:
     return run_jobs(_requests(options.overrides, options.invocation), _show, dry=options.dry_run)
 
 
-def _show(sweeps: list["SweepReport"], runner: "Runner") -> None:
+def _show(sweeps: list["SweepReport"], pool: "Pool") -> None:
     from hcnsim.pipeline.commands.closing_output import show_report
 
     print("Drawing the figures", file=sys.stderr)
     outputs = {sweep.selection.folder.path.rpartition("/")[0]: sweep.selection.folder for sweep in sweeps}
     for path, folder in outputs.items():
         own = [sweep for sweep in sweeps if sweep.selection.folder.path.rpartition("/")[0] == path]
-        show_report(replace(folder, path=path or "/"), own, runner=runner)
+        show_report(replace(folder, path=path or "/"), own, pool=pool)
 
 
 def _requests(overrides: Sequence[str], invocation: Invocation) -> dict[str, Request]:

@@ -19,15 +19,14 @@ from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.pipeline.config.cases import series_of
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.execution.job import sweep_folder
+from hcnsim.pipeline.errors import RunError, UserCodeError
 from hcnsim.pipeline.interactive.plotting import site_of
-from hcnsim.pipeline.planning.identities import identified
-from hcnsim.pipeline.plugins.instance import instance_of
-from hcnsim.pipeline.tasks.compute import one_blas_thread
+from hcnsim.pipeline.planning.goals import sweep_folder
+from hcnsim.pipeline.planning.identities import Identities
+from hcnsim.pipeline.plugins.instance import instances_of
 from hcnsim.pipeline.tasks.rows import tabulate
 from hcnsim.pipeline.tasks.simulate import simulate
-from hcnsim.pipeline.tasks.user_calls import UserCodeError
+from hcnsim.pipeline.tasks.slices import one_blas_thread
 
 
 def show_drop(request: Request, drop: int) -> int:
@@ -36,15 +35,16 @@ def show_drop(request: Request, drop: int) -> int:
     for text in request.warnings:
         console.warn(text)
     versions = read_versions(folder)
-    (case,) = identified(request, folder, versions, console).cases
-    point = case.point
+    (case,) = Identities([request], versions.values(), console).applied_to({"": request})[""].cases
+    point, instances = case.point, instances_of(case.plugins)
     try:
         with one_blas_thread():
-            (scored,) = simulate(point, case.allocators, seed, range(drop, drop + 1), case.metrics)
+            (scored,) = simulate(case, instances, seed, range(drop, drop + 1))
     except UserCodeError as error:
         raise RunError(str(error)) from error
-    for text in (text for plugin in case.plugins if plugin.code for text in instance_of(plugin).warnings):
-        console.warn(text)
+    for instance in instances.values():
+        for text in instance.warnings:
+            console.warn(text)
     rows = tabulate([scored], ("drops", "links"), case.allocators)
     every = [series_of(point, allocator, seed) for allocator in case.allocators]
     labels, panels, frames, differs = allocator_labels(every, versions), {}, [], False

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 from unittest import mock
 
 import hydra
@@ -18,6 +18,10 @@ from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import clean_copy
 from hcnsim.pipeline.plugins.resolver import Resolver
+
+if TYPE_CHECKING:
+    from hcnsim.analysis.report.publish import SweepReport
+    from hcnsim.pipeline.workers.pool import Pool
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -44,10 +48,10 @@ def main(arguments: Sequence[str]) -> int:
     return run_jobs(jobs, _show, dry=options.dry_run)
 
 
-def _show(*arguments: Any) -> None:
+def _show(sweeps: list["SweepReport"], pool: "Pool") -> None:
     from hcnsim.pipeline.commands.closing_output import show_sweeps
 
-    show_sweeps(*arguments)
+    show_sweeps(sweeps, pool)
 
 
 def _let_hydra_show(overrides: Sequence[str], invocation: Invocation, flags: Sequence[str]) -> None:

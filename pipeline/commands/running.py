@@ -6,52 +6,55 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from hcnsim.pipeline.config.jobs import ALONE
+from hcnsim.pipeline.config.jobs import ALONE, JobId
 from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import EXPECTED, InputError, exit_status
 
 if TYPE_CHECKING:
     from hcnsim.analysis.report.publish import SweepReport
-    from hcnsim.pipeline.execution.runner import Runner
+    from hcnsim.pipeline.workers.pool import Pool
 
 
 def run_jobs(
-    jobs: Mapping[str, Request | InputError], show: Callable[[list["SweepReport"], "Runner"], None], *, dry: bool
+    jobs: Mapping[JobId, Request | InputError], show: Callable[[list["SweepReport"], "Pool"], None], *, dry: bool
 ) -> int:
     """A job that fails is named at once, and stops no other. Returns the exit status."""
-    failed: dict[str, int] = {}
+    failed: dict[JobId, int] = {}
 
-    def fail(name: str, error: Exception) -> None:
-        if name == ALONE:
-            raise error
-        failed[name] = exit_status(error)
-        cause = str(error) if isinstance(error, EXPECTED) else "".join(traceback.format_exception(error))
-        print(f"error: {name} failed: {cause}", file=sys.stderr)
+    def name_failure(job: JobId, error: Exception) -> None:
+        if job != ALONE:  # the error of a command's only job is the command's own
+            failed[job] = exit_status(error)
+            cause = str(error) if isinstance(error, EXPECTED) else "".join(traceback.format_exception(error))
+            print(f"error: {job} failed: {cause}", file=sys.stderr)
 
-    for name, job in jobs.items():
-        if isinstance(job, InputError):
-            fail(name, job)
-    requests = {name: job for name, job in jobs.items() if isinstance(job, Request)}
+    for job, request in jobs.items():
+        if isinstance(request, InputError):
+            name_failure(job, request)
+    requests = {job: request for job, request in jobs.items() if isinstance(request, Request)}
     if requests and dry:
         _show_forecast(requests)
     elif requests:
         # Imported on demand: bad input must not wait for what only a run needs.
         from hcnsim.analysis.report.publish import SweepReport
-        from hcnsim.pipeline.console import Console
-        from hcnsim.pipeline.execution.runner import Runner
+        from hcnsim.pipeline.run import run
+        from hcnsim.pipeline.workers.pools import Pools
 
-        with Runner(Console()) as runner:
-            if finished := runner.run_all(requests, fail):
-                show([SweepReport.of(selection, surveys) for selection, surveys in runner.by_folder(finished)], runner)
+        console = Console()
+        with Pools(requests.values(), console) as pools:
+            outcome = run(requests, pools, console, name_failure)
+            if ALONE in outcome.errors:
+                raise outcome.errors[ALONE]
+            if outcome.sweeps:
+                show([SweepReport.of(selection, surveys) for selection, surveys in outcome.sweeps], pools.running())
     if failed:
         print(f"error: {len(failed)} of {len(jobs)} jobs failed: {', '.join(failed)}", file=sys.stderr)
     return min(failed.values(), default=0)
 
 
-def _show_forecast(requests: Mapping[str, Request]) -> None:
+def _show_forecast(requests: Mapping[JobId, Request]) -> None:
     from hcnsim.analysis.labels import size_in_words
     from hcnsim.analysis.report.text_tables import Table
-    from hcnsim.pipeline.console import Console
     from hcnsim.pipeline.planning.dry_run import forecasts
 
     def duration(seconds: float) -> str:
@@ -60,7 +63,7 @@ def _show_forecast(requests: Mapping[str, Request]) -> None:
     console = Console()
     for text in (text for request in requests.values() for text in request.warnings):
         console.warn(text)
-    missing = forecasts(list(requests.values()), console)
+    missing = forecasts(requests, console)
     if not missing:
         print("Everything is stored already.")
     else:

@@ -66,7 +66,10 @@ class Case:
     allocators: tuple[Allocator, ...]
     metrics: tuple[Metric, ...]
 
-    def with_plugins(self, changed: Callable[[Plugin], Plugin]) -> "Case":
+    def with_plugins(self, by_code_id: Mapping[str, Plugin]) -> "Case":
+        def changed(plugin: Plugin) -> Plugin:
+            return by_code_id[plugin.code_id] if plugin.code else plugin
+
         models = {key: changed(self.point.values[key]) for key in MODELS}
         return Case(
             replace(self.point, values={**self.point.values, **models}),
@@ -78,6 +81,10 @@ class Case:
     def plugins(self) -> list[Plugin]:
         named: list[Allocator | Metric] = [*self.allocators, *self.metrics]
         return [*(self.point.values[key] for key in MODELS), *(one.plugin for one in named)]
+
+    @functools.cached_property
+    def user_plugins(self) -> list[Plugin]:
+        return [plugin for plugin in self.plugins if plugin.code]
 
 
 def series_of(point: Point, allocator: Allocator, seed: int) -> Series:

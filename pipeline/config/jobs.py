@@ -15,7 +15,9 @@ from hcnsim.pipeline.errors import InputError
 
 Job = TypeVar("Job")
 
-ALONE = ""  # the name of a command's only job
+JobId = str  # its name in messages
+
+ALONE: JobId = ""  # the name of a command's only job
 
 
 def checked_jobs(

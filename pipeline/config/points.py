@@ -43,6 +43,10 @@ class Point:
         return Scenario(**{**self.values, **{key: load(key, self.values[key]) for key in MODELS}})
 
     @property
+    def in_words(self) -> str:
+        return " ".join(self.overrides) or "its one point"
+
+    @property
     def overrides(self) -> list[str]:
         """What picks this point out of its sweep."""
         return [f"scenario.{key}={typed(value)}" for key, value in self.on_axes.items()]

@@ -58,14 +58,15 @@ class Request:
     def allocators(self) -> list[Allocator]:
         return list({one.id: one for case in self.cases for one in case.allocators}.values())
 
-    @property
-    def own_plugins(self) -> list[Plugin]:
-        """The user's, each once."""
-        return list({one.recipe: one for case in self.cases for one in case.plugins if one.code}.values())
+    @functools.cached_property
+    def user_plugins(self) -> list[Plugin]:
+        """The user's functions, each once."""
+        return list({plugin.code_id: plugin for case in self.cases for plugin in case.user_plugins}.values())
 
-    def with_plugins(self, changed: Mapping[str, Plugin]) -> "Request":
-        """By recipe."""
-        return replace(self, cases=[case.with_plugins(lambda one: changed.get(one.recipe, one)) for case in self.cases])
+    def with_plugins(self, by_code_id: Mapping[str, Plugin]) -> "Request":
+        if not self.user_plugins:
+            return self
+        return replace(self, cases=[case.with_plugins(by_code_id) for case in self.cases])
 
 
 def build_request(

@@ -1,100 +1,85 @@
-"""What is asked for, less what is stored, as pieces of work."""
+"""What is wanted, less what is stored, as pieces of work."""
 
-import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.series import Origin, Series
-from hcnsim.kernels.allocators import SLOW
-from hcnsim.pipeline.config.cases import Allocator, Case, Metric, series_of
-from hcnsim.pipeline.config.points import Point
-from hcnsim.pipeline.plugins.plugin import Plugin
-from hcnsim.pipeline.plugins.resources import Resources
-
-Ranges = Mapping[tuple[str, str], Sequence[range]]  # drops, by part and series stem
+from hcnsim.analysis.store.series import OWN_NUMBERS
+from hcnsim.pipeline.config.cases import Case
+from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.planning.goals import Goal, Wish, by_place
+from hcnsim.pipeline.planning.stock import Stored
+from hcnsim.pipeline.tasks.work import Destination, Piece, Workload, goes_alone
 
 
-@dataclass(frozen=True)
-class Destination:
-    """Where one job's rows go."""
+class _Need(NamedTuple):
+    """What a series lacks at some drop. Quick allocators with the same need are run together."""
 
-    job: str
-    folder: Folder
-    origin: Origin
-    beacon: str | None = None  # a file of the driver's: a worker that can see it shares the driver's storage
-    replacing: bool = False
-
-
-@dataclass(frozen=True)
-class Workload:
-    """Allocators that are run together on a point's drops, and the parts of the results that they fill."""
-
-    destination: Destination
-    point: Point
-    allocators: tuple[Allocator, ...]
-    metrics: tuple[Metric, ...]
     parts: tuple[str, ...]
-    seed: int
-
-    @functools.cached_property
-    def series(self) -> list[Series]:
-        return [series_of(self.point, allocator, self.seed) for allocator in self.allocators]
-
-    @functools.cached_property
-    def kind(self) -> tuple[str, ...]:
-        """Workloads of one kind and point take equally long."""
-        return *(allocator.id for allocator in self.allocators), *self.parts
-
-    @property
-    def is_quick(self) -> bool:
-        return not any(map(_goes_alone, self.allocators)) and not self.own_plugins
-
-    @property
-    def may_share_a_process(self) -> bool:
-        """A user's code need not be safe in threads, and a wait for S3 must be where Ctrl-C can end it."""
-        return self.is_quick and not self.destination.folder.s3
-
-    @property
-    def resources(self) -> Resources:
-        return self.allocators[0].resources
-
-    @property
-    def own_plugins(self) -> list[Plugin]:
-        return [plugin for plugin in Case(self.point, self.allocators, self.metrics).plugins if plugin.code]
+    outdated_parts: tuple[str, ...]
+    jobs: tuple[JobId, ...]
 
 
-@dataclass(frozen=True)
-class Piece:
-    workload: Workload
-    drops: range
-
-    @property
-    def rows(self) -> int:
-        return len(self.drops) * len(self.workload.allocators)
-
-
-def _goes_alone(allocator: Allocator) -> bool:
-    """Quick allocators share gain tables. A slow one goes alone, so that the quick ones keep their large batches,
-    and so does a user's, so that its failure costs no other.
-    """
-    return allocator.plugin.code is not None or allocator.plugin.name in SLOW or allocator.resources != Resources()
+def plan(
+    goals: Iterable[Goal], stored_for: Callable[[Goal], Stored], destination: Callable[[Folder, JobId], Destination]
+) -> list[Piece]:
+    """The same jobs want every drop of a piece, so a failure in it concerns no others."""
+    pieces = []
+    for place, goals_here in by_place(goals).items():
+        stock = [(goal, stored_for(goal)) for goal in goals_here]
+        for drops in _stretches(stock):
+            for need, group in _groups(stock, drops.start):
+                share = len(group) / len(goals_here)
+                work = _workload(group, need, drops.start, destination(place.folder, need.jobs[0]), share)
+                pieces.append(Piece(work, drops))
+    return pieces
 
 
-def plan(destination: Destination, case: Case, seed: int, missing: Ranges) -> Iterator[Piece]:
-    """`missing` is of this point alone."""
-    stems = [series_of(case.point, allocator, seed).stem for allocator in case.allocators]
-    edges = sorted({edge for ranges in missing.values() for gap in ranges for edge in (gap.start, gap.stop)})
-    for start, stop in itertools.pairwise(edges):
-        lacking, groups = defaultdict(list), defaultdict(list)
-        for (part, stem), gaps in missing.items():
-            if any(start in gap for gap in gaps):
-                lacking[stem].append(part)
-        for stem, allocator in zip(stems, case.allocators, strict=True):
-            if stem in lacking:
-                groups[tuple(lacking[stem]), stem if _goes_alone(allocator) else None].append(allocator)
-        for (parts, _), allocators in groups.items():
-            metrics = tuple(metric for metric in case.metrics if metric.part in parts)
-            yield Piece(Workload(destination, case.point, tuple(allocators), metrics, parts, seed), range(start, stop))
+def _stretches(stock: Sequence[tuple[Goal, Stored]]) -> list[range]:
+    """The drops of one place, cut wherever what is wanted or stored changes."""
+    edges = {0}
+    for goal, stored in stock:
+        edges.update(wish.drops for wish in goal.wishes)
+        for run in itertools.chain(stored.fresh, *stored.drops.values()):
+            edges.update(edge for edge in (run.start, run.stop) if edge < goal.drops)
+    return [range(start, stop) for start, stop in itertools.pairwise(sorted(edges))]
+
+
+def _groups(stock: Sequence[tuple[Goal, Stored]], drop: int) -> Iterator[tuple[_Need, list[Goal]]]:
+    groups: dict[tuple[_Need, str], list[Goal]] = defaultdict(list)
+    for goal, stored in stock:
+        need = _need(goal, stored, drop)
+        if need.parts:
+            groups[need, goal.series.stem if goes_alone(goal.allocator) else ""].append(goal)
+    for (need, _), group in groups.items():
+        yield need, group
+
+
+def _need(goal: Goal, stored: Stored, drop: int) -> _Need:
+    outdated: tuple[str, ...] = ()
+    if drop < goal.drops_to_recompute and not any(drop in run for run in stored.fresh):
+        outdated = stored.parts
+    elif stored.has(OWN_NUMBERS, drop) and not stored.has("drops", drop):  # left by a run that was killed
+        outdated = (OWN_NUMBERS,)
+    parts = [
+        part
+        for part, count in stored.wanted.items()
+        if drop < count and (part in outdated or not stored.has(part, drop))
+    ]
+    jobs = [wish.job for wish in goal.wishes if any(wish.covers(part, drop) for part in parts)]
+    return _Need(tuple(parts), outdated, tuple(jobs))
+
+
+def _workload(group: Sequence[Goal], need: _Need, drop: int, destination: Destination, share: float) -> Workload:
+    first = group[0]
+
+    def asker(part: str) -> Wish:
+        """The job whose command would make most of these rows again."""
+        return max((wish for wish in first.wishes if wish.covers(part, drop)), key=lambda wish: wish.drops)
+
+    metrics = {metric.part: metric for wish in first.wishes for metric in wish.metrics if metric.part in need.parts}
+    case = Case(first.point, tuple(goal.allocator for goal in group), tuple(metrics.values()))
+    origins = {part: asker(part).origin for part in need.parts}
+    return Workload(destination, case, first.series.seed, origins, need.jobs, need.outdated_parts, share)

@@ -20,6 +20,8 @@ from hcnsim.pipeline.value_checks import shown
 
 MOST_SHIPPED_BYTES = 64 << 20
 
+Contents = Mapping[str, bytes]  # of data files, by digest
+
 
 def stamp(path: str | Path) -> tuple[int, ...] | None:
     """Changes whenever the file does. None for anything but a regular file."""
@@ -69,6 +71,11 @@ class DataFiles:
     digests: Mapping[str, str] = field(default_factory=dict)  # of those that are sought, are there and are not written
     elsewhere: frozenset[str] = frozenset()  # those that only workers have
 
+    @functools.cached_property
+    def key(self) -> str:
+        """Names the content of all these files."""
+        return hashlib.sha256("".join(sorted(self.digests.values())).encode()).hexdigest()
+
     def path(self, name: str) -> Path:
         return Path(self.folder, name)
 
@@ -95,8 +102,8 @@ class DataFiles:
                 siblings = (self.name(f"{parent}/{name}") for name in os.listdir(self.path(parent)))
                 yield from (name for name in siblings if shape(name)[1] == pattern)
 
-    def contents(self) -> dict[str, bytes]:
-        """For workers that lack them, by digest."""
+    def contents(self) -> Contents:
+        """As many of the files as may be shipped, for workers that lack them."""
         for name, expected in self.digests.items():
             if file_digest(self.path(name)) != expected:
                 raise RunError(changed_message(name))

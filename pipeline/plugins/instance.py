@@ -5,13 +5,13 @@ import fnmatch
 import importlib
 import pickle
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 from unittest import mock
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.plugins.data_files import Accesses, DataFiles, changed_message, files_named_in, stamp
+from hcnsim.pipeline.plugins.data_files import Accesses, Contents, DataFiles, changed_message, files_named_in, stamp
 from hcnsim.pipeline.plugins.file_watch import Watch
 from hcnsim.pipeline.plugins.mirror import Mirror
 from hcnsim.pipeline.plugins.parameters import is_built_once
@@ -27,10 +27,13 @@ _REPEATS, _QUICK_S, _SLOW_S = 4, 0.1, 60.0
 _instances: dict[tuple[Any, ...], "Instance"] = {}
 
 
-def instance_of(plugin: Plugin, contents: Mapping[str, bytes] | None = None) -> "Instance":
-    """Each has modules of its own, so whatever they have loaded or cached was read by this plug-in, in this command."""
-    key = plugin.command, plugin.recipe, *plugin.files.digests.items(), plugin.files.known, plugin.files.elsewhere
-    instance = _instances.pop(key, None) or Instance(plugin, contents or {})
+def instance_of(plugin: Plugin, fetch: Callable[[], Contents] | None = None) -> "Instance":
+    """The function, loaded. The latest are kept for the command's next tasks, which then need not load them again.
+
+    Each has modules of its own, so whatever they have loaded or cached was read by this plug-in, in this command.
+    """
+    key = plugin.command, plugin.code_id, *plugin.files.digests.items(), plugin.files.known, plugin.files.elsewhere
+    instance = _instances.pop(key, None) or Instance(plugin, fetch() if fetch else {})
     for number, other in enumerate(reversed(list(_instances))):
         if other[0] != plugin.command or number >= _MOST_INSTANCES:
             del _instances[other]
@@ -38,8 +41,13 @@ def instance_of(plugin: Plugin, contents: Mapping[str, bytes] | None = None) -> 
     return instance
 
 
+def instances_of(plugins: Iterable[Plugin]) -> dict[str, "Instance"]:
+    """The user's among these functions, loaded on this machine, by code id."""
+    return {plugin.code_id: instance_of(plugin) for plugin in plugins if plugin.code}
+
+
 class Instance:
-    def __init__(self, plugin: Plugin, contents: Mapping[str, bytes]) -> None:
+    def __init__(self, plugin: Plugin, contents: Contents) -> None:
         assert plugin.code is not None
         self.plugin, self.warnings = plugin, dict[str, None]()
         stamps = {name: stamp(plugin.files.path(name)) for name in plugin.files.digests}
@@ -102,7 +110,7 @@ class Instance:
             ] = None
         return result
 
-    def news(self) -> Accesses:
+    def unrecorded_files(self) -> Accesses:
         """What it has done with files that its identity does not allow for. Its answers must then not be stored."""
         files, seen = self.plugin.files, accesses(self._watch, self.plugin.files, self._mirror.root)
         unknown = seen.sought - seen.written - files.known.written - files.digests.keys() - files.elsewhere

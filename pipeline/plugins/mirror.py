@@ -13,7 +13,7 @@ from hcnsim.pipeline.plugins.data_files import file_digest
 from hcnsim.pipeline.plugins.plugin import Plugin
 
 
-class FileLackingError(Exception):
+class FileMissingError(Exception):
     """This machine does not have a data file as the driver has it. The text is the file's name."""
 
 
@@ -40,7 +40,7 @@ class Mirror:
                 elif digest in contents:
                     copy.write_bytes(contents[digest])
                 else:
-                    raise FileLackingError(name)
+                    raise FileMissingError(name)
         # Files that only this machine has lie where it runs.
         self._start = self.root + files.folder if files.digests and not files.elsewhere else None
 

@@ -56,8 +56,8 @@ class Plugin:
         return [*identity, self.files.digests] if self.files.digests else identity
 
     @functools.cached_property
-    def recipe(self) -> str:
-        """Stays the same when a data file changes."""
+    def code_id(self) -> str:
+        """Names the function, its source and its parameters. It stays the same when a data file changes."""
         return digest(self.identity[:3])
 
     def built_in(self) -> Any:

@@ -12,13 +12,17 @@ from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.radio.batches import Batch, BatchPlan, one_drop, plan_batches
 from hcnsim.kernels.radio.rates import Rates, score
 from hcnsim.kernels.radio.scenario import Model, Scenario
-from hcnsim.pipeline.config.cases import Allocator, Metric
-from hcnsim.pipeline.config.points import Point
+from hcnsim.pipeline.config.cases import Allocator, Case
+from hcnsim.pipeline.config.points import MODELS, Point
+from hcnsim.pipeline.errors import UserCodeError
+from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.tasks import user_calls
-from hcnsim.pipeline.tasks.user_calls import Numbers, UserCodeError
+from hcnsim.pipeline.tasks.user_calls import Numbers
 
-_loaded: set[tuple[str, str, bool]] = set()
+Instances = Mapping[str, Instance]  # a user's functions, loaded, by code id
+
+_warmed_up: set[tuple[str, str, bool]] = set()
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,22 @@ class Scored:
     measured: Mapping[str, Floats]  # by metric id, (drop, allocator)
 
 
-def scenario_of(point: Point) -> Scenario:
-    return point.scenario(_model)
+def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
+    """The scenario with its channel models ready to call. Without `instances`, a user's are loaded here."""
+    loaded = instances_of(point.values[key] for key in MODELS) if instances is None else instances
+
+    def model(key: str, plugin: Plugin) -> Model:
+        if plugin.code:
+            return user_calls.model(key, loaded[plugin.code_id])
+        function: Model = plugin.built_in()
+        return functools.partial(function, **plugin.params) if plugin.params else function
+
+    return point.scenario(model)
 
 
-def simulate(
-    point: Point, allocators: Sequence[Allocator], seed: int, drops: range, metrics: Sequence[Metric] = ()
-) -> Iterator[Scored]:
-    steps = [_built_in(one) if one.plugin.code is None else functools.partial(_users, one) for one in allocators]
-    for plan in plan_batches(scenario_of(point), seed, drops):
+def simulate(case: Case, instances: Instances, seed: int, drops: range) -> Iterator[Scored]:
+    steps = [_step(allocator, instances) for allocator in case.allocators]
+    for plan in plan_batches(scenario_of(case.point, instances), seed, drops):
         seen, batch = build(plan)
         answered = [step(seen) for step in steps]
         if batch is not seen:  # a bound holds only on the tables that it was proven for
@@ -57,7 +68,10 @@ def simulate(
         if any(answer.power_share is not None for answer in answers):
             shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
         reported = [one.reported for one in answered]
-        measured = {metric.id: user_calls.measure(metric, batch, answers, reported) for metric in metrics}
+        measured = {
+            metric.id: user_calls.measure(metric, instances[metric.plugin.code_id], batch, answers, reported)
+            for metric in case.metrics
+        }
         yield Scored(seen, batch, answered, score(batch.tables, bands, shares), measured)
 
 
@@ -80,29 +94,24 @@ def build(plan: BatchPlan) -> tuple[Batch, Batch]:
     raise replace(failure, drop=int(plan.streams.drops[0]))
 
 
+def _step(allocator: Allocator, instances: Instances) -> Callable[[Batch], Answered]:
+    if allocator.plugin.code is None:
+        return _built_in(allocator)
+    return lambda batch: Answered(*user_calls.allocate(allocator, instances[allocator.plugin.code_id], batch))
+
+
 def _built_in(allocator: Allocator) -> Callable[[Batch], Answered]:
     plugin = allocator.plugin
     for_batch = functools.partial(plugin.built_in().for_batch, **plugin.params)
 
     def allocate(batch: Batch) -> Answered:
         # The first call loads or compiles machine code, which is no part of a drop's run time.
-        if (use := (plugin.target, allocator.params, batch.tables.n_bands == 2)) not in _loaded:
+        if (use := (plugin.target, allocator.params, batch.tables.n_bands == 2)) not in _warmed_up:
             for_batch(batch.tables.select(slice(1)), batch.streams.select(slice(1)))
             if batch.tables.n_pairs:  # with none, an allocator may have answered at once
-                _loaded.add(use)
+                _warmed_up.add(use)
         began, drops = time.thread_time(), len(batch.streams.drops)
         answer = for_batch(batch.tables, batch.streams)
         return Answered(answer, np.full(drops, (time.thread_time() - began) / drops))
 
     return allocate
-
-
-def _users(allocator: Allocator, batch: Batch) -> Answered:
-    return Answered(*user_calls.allocate(allocator, batch))
-
-
-def _model(key: str, plugin: Plugin) -> Model:
-    if plugin.code:
-        return user_calls.model(key, plugin)
-    function: Model = plugin.built_in()
-    return functools.partial(function, **plugin.params) if plugin.params else function

@@ -6,7 +6,6 @@ import math
 import numbers
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,22 +20,13 @@ from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.path_loss import Paths
 from hcnsim.kernels.radio.scenario import Model
 from hcnsim.pipeline.config.cases import Allocator, Metric
-from hcnsim.pipeline.plugins.instance import Instance, instance_of
-from hcnsim.pipeline.plugins.plugin import Plugin, user_traceback
+from hcnsim.pipeline.errors import UserCodeError
+from hcnsim.pipeline.plugins.instance import Instance
+from hcnsim.pipeline.plugins.plugin import user_traceback
 
 Numbers = Mapping[str, float]
 
 _MOST_DB = 1000.0  # beyond this, products of gains overflow
-
-
-@dataclass
-class UserCodeError(Exception):
-    culprit: str
-    problem: str
-    drop: int | None = None
-
-    def __str__(self) -> str:
-        return f"{self.culprit} failed on drop {self.drop}:\n{self.problem}"
 
 
 class _Decision(NamedTuple):
@@ -55,12 +45,12 @@ def _call(instance: Instance, culprit: str, drop: int | None, first: Any, second
     try:
         return instance.call(first, second)
     except (Exception, SystemExit) as error:
-        raise UserCodeError(culprit, user_traceback(error), drop) from error
+        raise UserCodeError(instance.plugin.code_id, culprit, user_traceback(error), drop) from error
 
 
-def allocate(allocator: Allocator, batch: Batch) -> tuple[Answer, Floats, list[Numbers]]:
+def allocate(allocator: Allocator, instance: Instance, batch: Batch) -> tuple[Answer, Floats, list[Numbers]]:
     """The answers, their run times and the numbers that it reports."""
-    instance, culprit = instance_of(allocator.plugin), f"Allocator {allocator.name}"
+    culprit = f"Allocator {allocator.name}"
     compiling = TimingListener()
 
     def clock_s() -> float:
@@ -75,7 +65,9 @@ def allocate(allocator: Allocator, batch: Batch) -> tuple[Answer, Floats, list[N
         try:
             return _Decision(*checked_allocation(batch.tables, returned), *_extras(returned), runtime_s)
         except (ValueError, TypeError) as error:
-            raise UserCodeError(culprit, f"Its answer is wrong: {error}.", int(batch.streams.drops[row])) from None
+            raise UserCodeError(
+                instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.", int(batch.streams.drops[row])
+            ) from None
 
     with instance.running(), install_listener("numba:compiler_lock", compiling):
         decisions = [
@@ -114,9 +106,11 @@ def _number(value: Any, name: str) -> float:
     return float(value)
 
 
-def measure(metric: Metric, batch: Batch, answers: Sequence[Answer], reported: Sequence[Sequence[Numbers]]) -> Floats:
+def measure(
+    metric: Metric, instance: Instance, batch: Batch, answers: Sequence[Answer], reported: Sequence[Sequence[Numbers]]
+) -> Floats:
     """(drop, allocator), on the drops as they are scored."""
-    instance, culprit = instance_of(metric.plugin), f"Metric {metric.name}"
+    culprit = f"Metric {metric.name}"
 
     def value_of(row: int, answer: Answer, own: Sequence[Numbers], _is_rehearsal: bool) -> float:
         network, iterations = Network(batch, row), math.nan if answer.iterations is None else answer.iterations[row]
@@ -131,7 +125,9 @@ def measure(metric: Metric, batch: Batch, answers: Sequence[Answer], reported: S
                 raise ValueError("an allocator reports a number of the same name. Rename one of the two")
             return _number(_call(instance, culprit, network.drop, network, allocation), "it")
         except ValueError as error:
-            raise UserCodeError(culprit, f"Its answer is wrong: {error}.", network.drop) from None
+            raise UserCodeError(
+                instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.", network.drop
+            ) from None
 
     values = np.empty((len(batch.streams.drops), len(answers)))
     with instance.running():
@@ -145,9 +141,9 @@ def _are_equal(one: Any, other: Any) -> bool:
     return np.array_equal(one, other, equal_nan=True)
 
 
-def model(key: str, plugin: Plugin) -> Model:
+def model(key: str, instance: Instance) -> Model:
     """A user's path-loss model or antenna, with its answers checked."""
-    instance, culprit, looks_left = instance_of(plugin), f"scenario.{key}={plugin.target}", 8
+    culprit, looks_left = f"scenario.{key}={instance.plugin.target}", 8
 
     def attempt(given: Paths | Floats, second: Any, is_rehearsal: bool) -> Floats:
         shape = given.distance_m.shape if isinstance(given, Paths) else given.shape
@@ -155,11 +151,15 @@ def model(key: str, plugin: Plugin) -> Model:
         values = np.asarray(_call(instance, culprit, None, *arguments))
         if values.dtype.kind not in "fiu" or values.shape not in (shape, ()):
             raise UserCodeError(
-                culprit, f"Its answer must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}."
+                instance.plugin.code_id,
+                culprit,
+                f"Its answer must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}.",
             )
         values = values.astype(np.float64)
         if not ((-values if key == "path_loss" else values) < _MOST_DB).all():
-            raise UserCodeError(culprit, f"Its answer holds NaN, or a gain above {_MOST_DB:g} dB.")
+            raise UserCodeError(
+                instance.plugin.code_id, culprit, f"Its answer holds NaN, or a gain above {_MOST_DB:g} dB."
+            )
         return np.broadcast_to(values, shape)
 
     def checked(given: Paths | Floats, second: Any) -> Floats:

@@ -1,30 +1,18 @@
-"""Where tasks run. An executor knows nothing of drops: a task is anything that can be sent and called."""
+"""A pool runs tasks. It knows nothing of drops."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections import Counter, deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol, TypeVar, cast
 
+from hcnsim.pipeline.plugins.data_files import Contents, DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.tasks.task import Host, Task, TaskError, attempt
+
+Result = TypeVar("Result")
+Ended = tuple[Task[object], object]  # a task, with its result or a `TaskError`
 
 
-class Task(Protocol):
-    @property
-    def resources(self) -> Resources: ...
-
-    @property
-    def subject(self) -> str:
-        """What it does, for messages: "drops 0 to 99 of search scenario.cells=3"."""
-
-    def __call__(self) -> Any: ...
-
-
-@dataclass(frozen=True)
-class Lost:
-    """In place of the result of a task that the executor could not finish. The other tasks go on."""
-
-    message: str  # the cause and the way out
-
-
-class Executor(Protocol):
+class Pool(Protocol):
     @property
     def task_s(self) -> float:
         """How long a task should be."""
@@ -33,30 +21,53 @@ class Executor(Protocol):
     def workers(self) -> int:
         """How many tasks can run at once just now; at least 1."""
 
+    @property
+    def most_waiting_s(self) -> float:
+        """With more work than this waiting, a larger pool is worth starting."""
+
     def has_room(self) -> bool: ...
 
     def is_busy(self) -> bool: ...
 
-    def expect(self, demand: dict[Resources, int]) -> None:
+    def expect(self, demand: Mapping[Resources, int]) -> None:
         """How many tasks could run at once if there were the workers, those under way included. Called often."""
 
-    def submit(self, task: Task) -> None: ...
+    def send(self, files: DataFiles) -> None:
+        """Make the content of these files available to later tasks, once for all of them."""
 
-    def collect(self) -> list[tuple[Task, Any]]:
-        """The tasks that have ended, each with its result or a `Lost`. Waits a moment at most."""
+    def submit(self, task: Task[object]) -> None: ...
+
+    def collect(self) -> list[Ended]:
+        """The tasks that have ended. Waits a moment at most."""
 
     def abandon(self) -> None:
         """Forget the tasks that have not, and withdraw the demand."""
 
 
-class InlineExecutor:
-    """In the calling process."""
+def map_tasks(pool: Pool, tasks: Sequence[Task[Result]]) -> list[Result | TaskError]:
+    """The results of some tasks, in their order."""
+    waiting, results = deque(tasks), dict[int, object]()
+    try:
+        pool.expect(Counter(task.resources for task in tasks))
+        while waiting or pool.is_busy():
+            while waiting and pool.has_room():
+                pool.submit(waiting.popleft())
+            results |= {id(task): result for task, result in pool.collect()}
+    finally:
+        pool.abandon()
+    return [cast(Result | TaskError, results[id(task)]) for task in tasks]
+
+
+class InlinePool:
+    """Runs each task in the calling thread."""
 
     task_s = 3.0  # long enough for a whole block of quick drops, which is then written once
     workers = 1
 
-    def __init__(self) -> None:
-        self._task: Task | None = None
+    def __init__(self, most_waiting_s: float = float("inf")) -> None:
+        self.most_waiting_s = most_waiting_s
+        self._task: Task[object] | None = None
+        self._sent: dict[str, Callable[[], Contents]] = {}
 
     def has_room(self) -> bool:
         return self._task is None
@@ -64,15 +75,18 @@ class InlineExecutor:
     def is_busy(self) -> bool:
         return self._task is not None
 
-    def expect(self, demand: dict[Resources, int]) -> None:
+    def expect(self, demand: Mapping[Resources, int]) -> None:
         pass
 
-    def submit(self, task: Task) -> None:
+    def send(self, files: DataFiles) -> None:
+        self._sent[files.key] = files.contents
+
+    def submit(self, task: Task[object]) -> None:
         self._task = task
 
-    def collect(self) -> list[tuple[Task, Any]]:
+    def collect(self) -> list[Ended]:
         task, self._task = self._task, None
-        return [(task, task())] if task else []
+        return [(task, attempt(task, Host(sent=self._sent)))] if task else []
 
     def abandon(self) -> None:
         self._task = None

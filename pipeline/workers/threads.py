@@ -1,34 +1,25 @@
 """The calling process with two threads, for work that is too short for Ray."""
 
 import contextlib
-import functools
 import threading
 from concurrent import futures
-from typing import Any
 
-from hcnsim.pipeline.tasks.check import SurveyTask
-from hcnsim.pipeline.tasks.compute import Compute, one_blas_thread
-from hcnsim.pipeline.workers.pool import InlineExecutor, Task
+from hcnsim.pipeline.tasks.slices import one_blas_thread
+from hcnsim.pipeline.tasks.task import Host, Task, attempt
+from hcnsim.pipeline.workers.pool import Ended, InlinePool
 
 _WAIT_S = 0.25
 
 
-def _may_overlap(task: Task) -> bool:
-    """Quick built-in allocators, once a first task has loaded them, and checks of what is stored."""
-    if isinstance(task, Compute):
-        return task.piece.workload.may_share_a_process and task.drop_s is not None
-    return isinstance(task, SurveyTask) and not task.destination.folder.s3
-
-
-class ThreadedExecutor(InlineExecutor):
-    """Any other task runs in the calling thread, while the two are at rest."""
+class ThreadPool(InlinePool):
+    """Runs tasks that may overlap in two threads. Any other runs in the calling thread, while the two are at rest."""
 
     task_s = 1.0  # a hand-over to Ray waits for the tasks under way
     workers = 2  # compiled kernels and Parquet release the GIL; what does not would leave little for a third
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._flying: dict[futures.Future[Any], Task] = {}
+    def __init__(self, most_waiting_s: float) -> None:
+        super().__init__(most_waiting_s)
+        self._flying: dict[futures.Future[object], Task[object]] = {}
         self._threads: futures.ThreadPoolExecutor | None = None
         self._while_flying, self._given_up = contextlib.ExitStack(), threading.Event()
 
@@ -38,8 +29,8 @@ class ThreadedExecutor(InlineExecutor):
     def is_busy(self) -> bool:
         return super().is_busy() or bool(self._flying)
 
-    def submit(self, task: Task) -> None:
-        if not _may_overlap(task):
+    def submit(self, task: Task[object]) -> None:
+        if not task.may_overlap:
             super().submit(task)
             return
         if self._threads is None:
@@ -49,20 +40,14 @@ class ThreadedExecutor(InlineExecutor):
             self._given_up = threading.Event()
             self._while_flying.callback(self._threads.shutdown, cancel_futures=True)
             self._while_flying.callback(self._given_up.set)
-        call = functools.partial(task, self._given_up) if isinstance(task, Compute) else task
-        self._flying[self._threads.submit(call)] = task
+        self._flying[self._threads.submit(attempt, task, Host(given_up=self._given_up))] = task
 
-    def collect(self) -> list[tuple[Task, Any]]:
+    def collect(self) -> list[Ended]:
         if not self._flying:
             self._end_threads()
             return super().collect()
         ended, _ = futures.wait(self._flying, _WAIT_S, futures.FIRST_COMPLETED)
         return [(self._flying.pop(future), future.result()) for future in ended]
-
-    def rest(self) -> None:
-        """Let the tasks under way end. They can then be collected."""
-        futures.wait(self._flying)
-        self._end_threads()
 
     def abandon(self) -> None:
         super().abandon()

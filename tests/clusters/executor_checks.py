@@ -12,7 +12,6 @@ from pathlib import Path
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.errors import RunError
 from hcnsim.pipeline.plugins.resources import Resources
-from hcnsim.pipeline.workers.pool import Lost
 from hcnsim.pipeline.workers.ray import ray_private
 from hcnsim.pipeline.workers.ray.ray_session import ray_session
 
@@ -26,7 +25,7 @@ class Errand:
     resources: Resources = field(default_factory=Resources)
     subject: str = "an errand"
 
-    def __call__(self):
+    def __call__(self, host):
         return self.work()
 
 
@@ -36,7 +35,7 @@ def executors(**options):
         from hcnsim.pipeline.workers.ray import ray_pool
 
         ray_pool.NO_NODE_S = 0
-        yield lambda workers=None: ray_pool.RayExecutor(runtime_env, workers, WARNINGS.append)
+        yield lambda workers=None: ray_pool.RayPool(runtime_env, workers, WARNINGS.append)
 
 
 def outcomes(executor, *tasks):
@@ -92,7 +91,7 @@ def resources_on_a_cluster():
         assert most_at_once(outcomes(capped, *[Errand(span)] * 8)) <= 2
         assert most_at_once(outcomes(capped, Errand(span), Errand(span, Resources(cpus=2)))) == 1
         (refused,) = outcomes(capped, Errand(held, Resources(cpus=3)))
-        assert "executor.workers=2 allows fewer CPUs" in refused.message
+        assert "executor.workers=2 allows fewer CPUs" in str(refused.error)
         capped.abandon()
 
 
@@ -126,11 +125,11 @@ def failures_in_the_callers_session():
         executor.expect({Resources(): 5})
         assert len(ray_private.requested_bundles()) == 6
         assert outcomes(executor, Errand(lambda: importlib.import_module("callers_module").ANSWER)) == [42]
-        assert outcomes(executor, Errand(fail)) == [Lost("A plain message.")]
+        assert str(outcomes(executor, Errand(fail))[0].error) == "A plain message."
         (lacking,) = outcomes(executor, Errand(lambda: importlib.import_module("absent_library")))
-        assert "(127.0.0.1) lacks the Python module absent_library" in lacking.message
-        assert "ZeroDivisionError" in outcomes(executor, Errand(lambda: 1 / 0))[0].message
-        assert "died, on the last of 2 tries" in outcomes(executor, Errand(die))[0].message
+        assert "(127.0.0.1) lacks the Python module absent_library" in str(lacking.error)
+        assert "ZeroDivisionError" in str(outcomes(executor, Errand(lambda: 1 / 0))[0].error)
+        assert "died, on the last of 2 tries" in str(outcomes(executor, Errand(die))[0].error)
         assert deaths.read_text() == "++"
 
         ray_pool.SILENCE_S = 0.1
@@ -143,7 +142,7 @@ def failures_in_the_callers_session():
 def too_large_for_this_machine():
     with executors(gpus=True) as executor_with:
         refused, fitting = outcomes(executor_with(), Errand(held, Resources(gpus=64)), Errand(held))
-    assert "it needs cpus=1, gpus=64, memory_gb=0, and this machine offers" in refused.message
+    assert "it needs cpus=1, gpus=64, memory_gb=0, and this machine offers" in str(refused.error)
     assert fitting == {"CPU": 1}
 
 

@@ -1,7 +1,5 @@
 """Each row exactly once, whatever happened before."""
 
-import contextlib
-import itertools
 import resource
 import shutil
 from pathlib import Path
@@ -10,18 +8,12 @@ from unittest import mock
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import KEY, SMALL, Process, command, comparable, request_for, run, shard_files, stored
+from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.pipeline import api
-from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.execution.runner import Runner
-from hcnsim.pipeline.workers import backlog
 
 
 def test_running_again_computes_only_what_is_missing(computed):
@@ -68,67 +60,6 @@ def test_rows_do_not_depend_on_batches_or_company(monkeypatch):
             run(f"allocator={name}", f"drops={drops}", "links=true")
         run("allocator=search", names[1], f"drops={drops}", "links=true")
     assert stored().equals(stored("whole")) and stored(table="links").equals(stored("whole", "links"))
-
-
-class Crash(BaseException):
-    pass
-
-
-def one_by_one(folder, files):
-    for name, content in files.items():
-        folder.write(name, content)
-
-
-def small_blocks(series, table, drop):
-    size = 32 if table == "drops" else 8
-    return range(drop // size * size, drop // size * size + size)
-
-
-commands = st.fixed_dictionaries(
-    {
-        "drops": st.integers(1, 50),
-        "allocator": st.sampled_from(["mmw", "[mmw,hcn]", "[hcn,greedy]"]),
-        "links": st.booleans(),
-        "+sweep.over.cells": st.sampled_from(["[1]", "[2,1]"]),
-    }
-)
-events = st.tuples(commands, st.none() | st.integers(0, 16), st.booleans(), st.sampled_from([1e-4, 1.0]))
-
-
-@settings(max_examples=12)
-@given(st.lists(events, max_size=4))
-def test_any_sequence_of_requests_and_crashes_ends_with_each_row_once(history):
-    everything = ["allocator=[mmw,hcn,greedy]", "links=true", "+sweep.over.cells=[1,2]"]
-    shutil.rmtree("outputs", ignore_errors=True)
-    write = Folder.write
-
-    def complete(*overrides):
-        with Runner(Console(quiet=True)) as runner:
-            runner.run(request_for("executor=inline", *overrides))
-
-    with mock.patch.object(Series, "block", small_blocks):
-        for overrides, crash_at, lose_a_shard, task_s in history:
-            writes = itertools.count()
-
-            def crashing(folder, name, content, crash_at=crash_at, writes=writes):
-                if next(writes) == crash_at:
-                    raise Crash
-                write(folder, name, content)
-
-            with (
-                mock.patch.multiple(Folder, write=crashing, write_all=one_by_one),
-                mock.patch.multiple(backlog, FIRST_TASK_S=task_s, SHORTEST_TASK_S=task_s),
-                contextlib.suppress(Crash),
-            ):
-                complete(*(f"{key}={value}" for key, value in overrides.items()))
-            if files := shard_files_of_drops():
-                assert not pl.read_parquet(files)[KEY].is_duplicated().any()
-                if lose_a_shard:
-                    files[len(files) // 2].write_bytes(b"")
-                    complete(*everything, "drops=1")
-        complete(*everything, "drops=50")
-    complete(*everything, "drops=50", "output=calm")
-    assert stored().equals(stored("calm")) and stored(table="links").equals(stored("calm", "links"))
 
 
 def flipped(content, place):

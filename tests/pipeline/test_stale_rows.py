@@ -20,7 +20,7 @@ from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.plugins import data_files
 from hcnsim.pipeline.plugins.instance import Instance
-from hcnsim.pipeline.plugins.mirror import FileLackingError
+from hcnsim.pipeline.plugins.mirror import FileMissingError
 
 MINE = ("allocator=[]", "+allocator.mine._target_=mine.choose", *SMALL, "drops=12")
 CHOOSE = "\ndef choose(network, rng, path=None): return [int(band(network, path))] * network.n_pairs\n"
@@ -89,12 +89,12 @@ def test_a_machine_that_lacks_the_files_gets_them(way, monkeypatch):
     contents = plugin.files.contents()
     monkeypatch.chdir("..")
     shutil.rmtree("driver")
-    with pytest.raises(FileLackingError, match=r"w\.npy"):
+    with pytest.raises(FileMissingError, match=r"w\.npy"):
         Instance(plugin, {})
     instance = Instance(plugin, contents)
     with instance.running():
         assert set(instance.call(api.network(SMALL), None)) == {3}
-    assert not instance.news() and os.listdir() == []
+    assert not instance.unrecorded_files() and os.listdir() == []
 
 
 def test_files_that_only_later_drops_read_leave_no_half_version():

@@ -4,41 +4,37 @@ import pytest
 from support import SMALL, request_for, shard_files
 
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.pipeline.config.cases import series_of
-from hcnsim.pipeline.planning.plan import Destination, plan
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.compute import Compute
+from hcnsim.pipeline.tasks.task import Host
+from hcnsim.pipeline.tasks.work import Destination, Piece, Workload
 from hcnsim.pipeline.workers.backlog import Backlog
+from hcnsim.pipeline.workers.timings import Timings
 
 
 def one_piece(drops, seed=0):
     request = request_for(*SMALL, "allocator=mmw")
-    (case,), destination = request.cases, Destination("", Folder.at("outputs/point"), request.origin, "beacon")
-    (piece,) = plan(
-        destination, case, seed, {("drops", series_of(case.point, case.allocators[0], seed).stem): [range(drops)]}
-    )
-    return piece
+    destination = Destination(Folder.at("outputs/point"), "probe")
+    return Piece(Workload(destination, request.cases[0], seed, {"drops": request.origin}), range(drops))
 
 
 def backlog_of(*pieces):
-    backlog = Backlog()
-    backlog.add(pieces)
-    return backlog
+    return Backlog(pieces, Timings())
 
 
 @pytest.mark.parametrize(("shares_storage", "own_blocks"), [(True, {0}), (False, {0}), (True, set())])
 def test_a_worker_stores_only_its_own_blocks_and_only_in_the_drivers_folder(shares_storage, own_blocks):
     if shares_storage:
-        Folder.at("outputs/point").write("beacon", b"")
-    outcome = Compute(one_piece(50), None, 60.0, frozenset(own_blocks))()
+        Folder.at("outputs/point").write("probe", b"")
+    outcome = Compute(one_piece(50), None, 60.0, frozenset(own_blocks))(Host())
     expected = (1, 0) if shares_storage and own_blocks else (0, 50)
     assert (len(shard_files()), sum(len(part.rows) for part in outcome.unstored)) == expected
 
 
 def test_a_task_that_runs_out_of_time_hands_back_the_later_drops():
-    outcome = Compute(one_piece(5000), None, 1e-6)()
-    assert 0 < outcome.done < 5000
-    assert outcome.unstored[0].rows["drop"].to_pylist() == list(range(outcome.done))
+    outcome = Compute(one_piece(5000), None, 1e-6)(Host())
+    assert 0 < len(outcome.done) < 5000
+    assert outcome.unstored[0].rows["drop"].to_pylist() == list(outcome.done)
 
 
 @pytest.mark.parametrize(("drop_s", "drops"), [(5e-5, 10**6), (0.3, 500), (30.0, 9)])
@@ -59,10 +55,10 @@ def test_with_slow_drops_a_block_has_one_writer_at_a_time(blocks, least_own):
     while backlog or flying:
         while backlog and len(flying) < 8:
             flying.append(backlog.take(workers=8, task_s=4.0))
-        owned = [first for task in flying for first in task.own_blocks]
+        owned = [first for task in flying for first in task.owned_blocks]
         assert len(owned) == len(set(owned))
         task = flying.pop(0)
-        taken.append((task.piece.drops if task.drop_s else task.piece.drops[:9], bool(task.own_blocks)))
+        taken.append((task.piece.drops if task.drop_s else task.piece.drops[:9], bool(task.owned_blocks)))
         backlog.settle(task, len(taken[-1][0]), 3e-3)
     assert sorted(drop for drops, _ in taken for drop in drops) == list(range(blocks * 8192))
     assert sum(len(drops) for drops, is_own in taken if is_own) > least_own * blocks * 8192

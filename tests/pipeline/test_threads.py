@@ -1,5 +1,6 @@
 """The default executor, on work that is too short for Ray."""
 
+import itertools
 import math
 import signal
 import sys
@@ -12,14 +13,12 @@ from support import SMALL, Process, run, shard_files, stored, wait_for
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.execution import runner
 from hcnsim.pipeline.tasks import simulate
-from hcnsim.pipeline.workers import backlog
-from hcnsim.pipeline.workers import dispatch as scheduler
-from hcnsim.pipeline.workers.pool import InlineExecutor
+from hcnsim.pipeline.workers import backlog, dispatch, pools
+from hcnsim.pipeline.workers.pool import InlinePool
 
 SWEEP = "+sweep.over.beamwidth_deg=[10,20,30,40,50,60]", "drops=150", "links=true"
-STAYING = "from hcnsim.pipeline.execution import runner; runner.RAY_START_S = 1e9; import hcnsim.pipeline.__main__"
+STAYING = "from hcnsim.pipeline.workers import pools; pools.RAY_START_S = 1e9; import hcnsim.pipeline.__main__"
 
 
 def blas_threads():
@@ -31,13 +30,13 @@ def slices(monkeypatch):
     """For each slice of drops: its allocators, whether it ran in the main thread, and the threads of BLAS."""
     seen, real = [], simulate.simulate
 
-    def watched(point, allocators, *rest):
-        yield from real(point, allocators, *rest)
+    def watched(case, *rest):
+        yield from real(case, *rest)
         is_main = threading.current_thread() is threading.main_thread()
-        seen.append(({one.name for one in allocators}, is_main, blas_threads()))
+        seen.append(({one.name for one in case.allocators}, is_main, blas_threads()))
 
     monkeypatch.setattr(simulate, "simulate", watched)
-    monkeypatch.setattr(runner, "RAY_START_S", math.inf)
+    monkeypatch.setattr(pools, "RAY_START_S", math.inf)
     return seen
 
 
@@ -69,15 +68,10 @@ def test_one_thread_can_be_asked_for(slices, setting):
 
 
 def test_tasks_under_way_count_when_the_work_is_handed_over(monkeypatch, computed):
-    successor = InlineExecutor()
-
-    def take_over(self, settings, gpus):
-        self._ray = settings, successor
-        return successor
-
-    monkeypatch.setattr(scheduler, "_LOOK_EVERY_S", 0)
-    monkeypatch.setattr(backlog.Backlog, "likely_s", lambda self, _: math.inf if self._written else 0)
-    monkeypatch.setattr(runner.Runner, "_start_ray", take_over)
+    successor, looks = InlinePool(), itertools.count()
+    monkeypatch.setattr(dispatch, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(backlog.Backlog, "likely_s", lambda self, _: math.inf if next(looks) > 4 else 0)
+    monkeypatch.setattr(pools.Pools, "_start_ray", lambda self, settings: successor)
     monkeypatch.setattr(successor, "submit", submit := mock.Mock(wraps=successor.submit))
     rows = api.run([*SMALL, "+sweep.over.beamwidth_deg=[10,20,30,40,50,60,70,80,90,100,110,120]"], quiet=True)
     assert submit.called and len(computed) == len(rows) == 12 * 4 * 1000
@@ -104,7 +98,7 @@ def test_an_interrupt_in_the_api_stops_the_threads_at_their_next_batch(monkeypat
         return (batches[0] for _ in range(10**6) if not time.sleep(0.01))
 
     monkeypatch.setattr(simulate, "simulate", endless)
-    monkeypatch.setattr(runner, "RAY_START_S", math.inf)
+    monkeypatch.setattr(pools, "RAY_START_S", math.inf)
     with threadpool_limits(2, "blas"):
         before = blas_threads()
         with pytest.raises(KeyboardInterrupt):

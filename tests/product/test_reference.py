@@ -122,7 +122,7 @@ def test_a_cells_function_with_its_data_file_and_metric_finds_its_released_rows(
         assert_frame_equal(stored(table=table), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
 
 
-@pytest.mark.parametrize("writes", [1, 4, 7, 10])
+@pytest.mark.parametrize("writes", [2, 5, 8, 11])
 def test_a_kill_in_mid_upgrade_loses_nothing_and_the_next_run_finishes_it(study, writes):
     before = {table: api.load("outputs/own_allocator", table=table) for table in ("drops", "links")}
     with killed_at(writes), pytest.raises(Kill):
@@ -145,7 +145,7 @@ def test_old_rows_of_an_allocator_that_reads_a_file_do_not_answer(study):
     Path("mine.py").write_text("def choose(network, rng): return [int(open('band').read())] * network.n_pairs")
     Path("band").write_text("0")
     mine = "allocator=[]", "+allocator.mine._target_=mine.choose", "drops=3"
-    with mock.patch("hcnsim.pipeline.plugins.instance.Instance.news", lambda _: None):
+    with mock.patch("hcnsim.pipeline.plugins.instance.Instance.unrecorded_files", lambda _: None):
         run(*mine)
     shutil.rmtree("outputs/point/versions")
     Path("band").write_text("3")
@@ -197,7 +197,7 @@ def test_whatever_is_added_is_added_everywhere():
         )
 
     request = request_for()
-    (scored,) = simulate.simulate(request.points[0], request.allocators, 0, range(1))
+    (scored,) = simulate.simulate(request.cases[0], {}, 0, range(1))
     differing = set(rows._drops(scored)[0]) ^ set(columns.ROWS["drops"])
     assert not differing, "a metric goes in kernels/radio/metrics.py and STORED_METRICS of analysis/store/columns.py"
 

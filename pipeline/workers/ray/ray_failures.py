@@ -4,8 +4,8 @@ import re
 
 from ray import exceptions
 
-from hcnsim.pipeline.errors import EXPECTED
-from hcnsim.pipeline.workers.pool import Lost, Task
+from hcnsim.pipeline.errors import EXPECTED, RunError
+from hcnsim.pipeline.tasks.task import Task, TaskError
 from hcnsim.pipeline.workers.ray.ray_worker import MissingLibrary
 
 RETRIES = 6  # of a task whose worker or node died
@@ -25,10 +25,10 @@ def pause_before_retry_s(error: Exception, retries: int) -> float | None:
     return 0.0 if isinstance(error, _DEATHS) and retries < RETRIES else None
 
 
-def lost_to(error: Exception, task: Task, tries: int) -> Lost:
+def lost_to(error: Exception, task: Task[object], tries: int) -> TaskError:
     cause = error.cause if isinstance(error, exceptions.RayTaskError) else error
     if isinstance(cause, EXPECTED):
-        return Lost(str(cause))
+        return TaskError(cause)
     if isinstance(cause, exceptions.OutOfMemoryError):
         address = re.search(r"IP: ([^,)\s]+)", str(cause))
         node = f"the node {address[1]}" if address else "its node"
@@ -42,11 +42,13 @@ def lost_to(error: Exception, task: Task, tries: int) -> Lost:
         )
     else:
         problem = f"\n{error}\nRun the command again to go on, or with executor=inline to debug."
-    return Lost(f"Ray could not finish {task.subject}: {problem}")
+    return TaskError(RunError(f"Ray could not finish {task.subject}: {problem}"))
 
 
-def lost_for_want_of(missing: MissingLibrary, task: Task) -> Lost:
-    return Lost(
-        f"Ray could not finish {task.subject}: the node {missing.node} lacks the Python module {missing.library}. "
-        f"Install its library for {missing.python} there, and on every other node, and run the command again."
+def lost_for_want_of(missing: MissingLibrary, task: Task[object]) -> TaskError:
+    return TaskError(
+        RunError(
+            f"Ray could not finish {task.subject}: the node {missing.node} lacks the Python module {missing.library}. "
+            f"Install its library for {missing.python} there, and on every other node, and run the command again."
+        )
     )

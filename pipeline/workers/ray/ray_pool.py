@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import ray
 
 from hcnsim.pipeline.errors import RunError
+from hcnsim.pipeline.plugins.data_files import DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
-from hcnsim.pipeline.workers.pool import Lost, Task
+from hcnsim.pipeline.tasks.task import Task, TaskError
+from hcnsim.pipeline.workers.pool import Ended
 from hcnsim.pipeline.workers.ray import ray_autoscaler, ray_failures, ray_worker
 from hcnsim.pipeline.workers.ray.ray_nodes import GO_ON, Nodes, amounts, describe
 
@@ -23,12 +25,14 @@ _MOST_PARKED = 256
 
 @dataclass
 class _Attempt:
-    task: Task
+    task: Task[object]
     retries: int = 0
     not_before: float = 0.0
 
 
-class RayExecutor:
+class RayPool:
+    most_waiting_s = math.inf
+
     def __init__(self, runtime_env: dict[str, Any], most_workers: int | None, warn: Callable[[str], None]) -> None:
         self._runtime_env, self._most_workers, self._warn = runtime_env, most_workers, warn
         self._nodes = Nodes(warn)
@@ -38,12 +42,13 @@ class RayExecutor:
         self._functions: dict[Resources, Any] = {}
         self._demand: dict[Resources, int] = {}
         self._has_requested = False
+        self._sent: dict[str, Any] = {}  # references to the contents of data files, by their key
 
         self._flying: dict[Any, _Attempt] = {}
         self._flying_cpus = 0
         self._queued: list[_Attempt] = []  # for CPUs under the cap, or for the end of a pause
         self._parked: list[_Attempt] = []  # for a node that can hold them
-        self._refused: list[tuple[Task, Lost]] = []
+        self._refused: list[Ended] = []
         self._explain_silence_at = math.inf
         self._explain_parking_at = math.inf
         self._heard_at = time.monotonic()
@@ -74,22 +79,28 @@ class RayExecutor:
     def is_busy(self) -> bool:
         return bool(self._flying or self._queued or self._parked or self._refused)
 
-    def expect(self, demand: dict[Resources, int]) -> None:
+    def expect(self, demand: Mapping[Resources, int]) -> None:
         self._demand = {resources: count for resources, count in demand.items() if count}
         if not self._has_requested:
             self._request_nodes()
 
-    def submit(self, task: Task) -> None:
+    def send(self, files: DataFiles) -> None:
+        if files.key not in self._sent:
+            self._sent[files.key] = ray.put(files.contents())
+
+    def submit(self, task: Task[object]) -> None:
         if not self.is_busy():
             self._note_progress()
         if obstacle := self._obstacle(task.resources):
             needs = describe(amounts(task.resources))
-            self._refused.append((task, Lost(f"Ray cannot run {task.subject}: it needs {needs}, and {obstacle}")))
+            self._refused.append(
+                (task, TaskError(RunError(f"Ray cannot run {task.subject}: it needs {needs}, and {obstacle}")))
+            )
         else:
             self._place(_Attempt(task))
 
-    def collect(self) -> list[tuple[Task, Any]]:
-        ended: list[tuple[Task, Any]] = [*self._refused]
+    def collect(self) -> list[Ended]:
+        ended: list[Ended] = [*self._refused]
         self._refused.clear()
         for future in self._ready(timeout_s=0 if ended else _WAIT_S):
             ended += self._settle(future)
@@ -135,7 +146,8 @@ class RayExecutor:
         ):
             self._queued.append(attempt)
         else:
-            self._flying[self._function(resources).remote(ray.cloudpickle.dumps(attempt.task))] = attempt
+            future = self._function(resources).remote(ray.cloudpickle.dumps(attempt.task), self._sent)
+            self._flying[future] = attempt
             self._flying_cpus += resources.cpus
 
     def _function(self, resources: Resources) -> Any:
@@ -161,7 +173,7 @@ class RayExecutor:
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         return list(ready)
 
-    def _settle(self, future: Any) -> list[tuple[Task, Any]]:
+    def _settle(self, future: Any) -> list[Ended]:
         """The task with its outcome, or nothing if it is to be tried again."""
         attempt = self._flying.pop(future)
         task = attempt.task
@@ -195,7 +207,7 @@ class RayExecutor:
             self._explain_silence_at = now + _EXPLAIN_EVERY_S
             self._warn(f"No task has finished for {now - self._heard_at:.0f} s. {self._why_silent()} Still waiting.")
 
-    def _why_parked(self, task: Task) -> str:
+    def _why_parked(self, task: Task[object]) -> str:
         if not self._nodes.cpus:
             return "The Ray cluster has no CPUs available."
         needs = describe(amounts(task.resources))

@@ -1,5 +1,6 @@
 """What runs on a worker. It imports no library, so that it can tell which one is missing."""
 
+import functools
 import gc
 import pickle
 import socket
@@ -15,12 +16,16 @@ class MissingLibrary:
     python: str
 
 
-def run(pickled_task: bytes) -> Any:
+def run(pickled_task: bytes, sent: dict[str, Any]) -> object:
+    """`sent` holds references to data files, which are fetched only if this node lacks them."""
+    import ray
+
     gc.set_threshold(100_000)  # as in the command: imports and figures make many objects and little garbage
     try:
-        return pickle.loads(pickled_task)()
-    except ModuleNotFoundError as error:
-        import ray
+        from hcnsim.pipeline.tasks.task import Host
 
+        fetchers = {key: functools.partial(ray.get, reference) for key, reference in sent.items()}
+        return pickle.loads(pickled_task)(Host(is_remote=True, sent=fetchers))
+    except ModuleNotFoundError as error:
         node = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
         return MissingLibrary(error.name or str(error), node, sys.executable)

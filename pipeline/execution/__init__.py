@@ -1,1 +1,0 @@
-"""From a `Request` to stored rows: planning, tasks, executors and writing."""

@@ -1,0 +1,102 @@
+"""What the jobs of a command want, merged into one goal for each series."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.series import OWN_NUMBERS, Origin, Series
+from hcnsim.pipeline.config.cases import Allocator, Case, Metric, series_of
+from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.points import Point
+from hcnsim.pipeline.config.request import Request
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What one job wants of a series."""
+
+    job: JobId
+    origin: Origin
+    drops: int  # the first so many
+    parts: tuple[str, ...]
+    metrics: tuple[Metric, ...]
+    recompute: bool
+
+    def covers(self, part: str, drop: int) -> bool:
+        """An allocator's own numbers go with its drops."""
+        return drop < self.drops and (part in self.parts or part == OWN_NUMBERS)
+
+
+class Place(NamedTuple):
+    """A point in a folder, with a seed. The series of one place face the same drops."""
+
+    folder: Folder
+    scenario_id: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The rows of one series that somebody wants."""
+
+    folder: Folder
+    series: Series
+    point: Point
+    allocator: Allocator
+    wishes: tuple[Wish, ...]
+
+    @property
+    def place(self) -> Place:
+        return Place(self.folder, self.series.scenario_id, self.series.seed)
+
+    @property
+    def drops(self) -> int:
+        return max(wish.drops for wish in self.wishes)
+
+    @property
+    def drops_to_recompute(self) -> int:
+        return max((wish.drops for wish in self.wishes if wish.recompute), default=0)
+
+    @property
+    def drops_by_part(self) -> dict[str, int]:
+        wanted: dict[str, int] = {}
+        for wish in self.wishes:
+            for part in wish.parts:
+                wanted[part] = max(wanted.get(part, 0), wish.drops)
+        return wanted
+
+
+def goals_of(requests: Mapping[JobId, Request], drops_at: Callable[[JobId, Request, Case], int]) -> list[Goal]:
+    """`drops_at` says how many drops a job wants at one of its points."""
+    subjects: dict[tuple[Folder, Series], tuple[Point, Allocator]] = {}
+    wishes: dict[tuple[Folder, Series], list[Wish]] = defaultdict(list)
+    for job, request in requests.items():
+        folder, settings = sweep_folder(request), request.settings
+        for case in request.cases:
+            parts = (*request.tables, *(metric.part for metric in case.metrics))
+            wish = Wish(job, request.origin, drops_at(job, request, case), parts, case.metrics, settings.recompute)
+            for allocator in case.allocators:
+                key = folder, series_of(case.point, allocator, settings.seed)
+                subjects.setdefault(key, (case.point, allocator))
+                wishes[key].append(wish)
+    return [Goal(*key, *subjects[key], tuple(wishes[key])) for key in subjects]
+
+
+def by_place(goals: Iterable[Goal]) -> dict[Place, list[Goal]]:
+    grouped = defaultdict(list)
+    for goal in goals:
+        grouped[goal.place].append(goal)
+    return grouped
+
+
+def by_folder(goals: Iterable[Goal]) -> dict[Folder, list[Goal]]:
+    grouped = defaultdict(list)
+    for goal in goals:
+        grouped[goal.folder].append(goal)
+    return grouped
+
+
+def sweep_folder(request: Request) -> Folder:
+    return Folder.at(request.settings.output) / request.origin.view.name

@@ -1,0 +1,133 @@
+"""A command's one view of what is stored. It only reads."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from hcnsim.analysis.estimates.moments import Blocks, Survey
+from hcnsim.analysis.store.drop_ranges import shared, union
+from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.inventory import Inventory
+from hcnsim.analysis.store.series import OWN_NUMBERS
+from hcnsim.analysis.store.store_errors import StoreError
+from hcnsim.pipeline.planning.goals import Goal, Place, by_place
+from hcnsim.pipeline.tasks.work import Piece
+
+Question = tuple[Folder, Blocks]
+Reader = Callable[[Sequence[Question]], list[list[Survey] | StoreError]]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a folder holds of one goal's series."""
+
+    wanted: Mapping[str, int]  # drops by part, with the allocator's own numbers once it has reported any
+    drops: Mapping[str, Sequence[range]]  # that are stored, of each wanted part
+    parts: tuple[str, ...]  # all that have shards, wanted or not
+    fresh: Sequence[range]  # the drops that this command has computed
+
+    def has(self, part: str, drop: int) -> bool:
+        return any(drop in run for run in self.drops.get(part, ()))
+
+
+class Stock:
+    """Lists each folder, and reads the shards that goals need. It does either again only after a change."""
+
+    def __init__(self, read: Reader) -> None:
+        self._read = read
+        self._listed: dict[Folder, Inventory] = {}
+        self.at_start: dict[Folder, Inventory] = {}
+        self._surveys: dict[Place, list[tuple[Blocks, list[Survey]]]] = defaultdict(list)
+        self._stored: dict[tuple[Folder, str], dict[str, list[range]]] = {}  # by folder and stem, then by part
+        self._computed: dict[tuple[Folder, str, str], list[range]] = {}  # by this command, by folder, stem and part
+
+    def inventory(self, folder: Folder) -> Inventory:
+        if folder not in self._listed:
+            self._listed[folder] = Inventory.of(folder.files())
+            self.at_start.setdefault(folder, self._listed[folder])
+        return self._listed[folder]
+
+    def refresh(self, goals: Iterable[Goal]) -> dict[Folder, StoreError]:
+        """Read what these goals need. Returns the folders that cannot be read."""
+        places = by_place(goals)
+        problems = self.survey(places.values())
+        for place, goals_here in places.items():
+            if place.folder in problems:
+                continue
+            stored: dict[str, dict[str, list[range]]] = {goal.series.stem: defaultdict(list) for goal in goals_here}
+            for survey in self.surveys(goals_here):
+                for (part, stem), runs in survey.stored.items():
+                    stored[stem][part] += runs
+            for stem, parts in stored.items():
+                self._stored[place.folder, stem] = {part: union(runs) for part, runs in parts.items()}
+        return problems
+
+    def survey(self, groups: Iterable[Sequence[Goal]]) -> dict[Folder, StoreError]:
+        """Make `surveys` ready for each group of goals, which share a place."""
+        problems: dict[Folder, StoreError] = {}
+        unread: list[tuple[Place, Blocks]] = []
+        for group in groups:
+            place = group[0].place
+            try:
+                if place.folder not in problems and self._known(place, blocks := self.blocks(group)) is None:
+                    unread.append((place, blocks))
+            except StoreError as error:
+                problems[place.folder] = error
+        answers = self._read([(place.folder, blocks) for place, blocks in unread])
+        for (place, blocks), answer in zip(unread, answers, strict=True):
+            if isinstance(answer, StoreError):
+                problems[place.folder] = answer
+            else:
+                self._surveys[place].append((blocks, answer))
+        return problems
+
+    def surveys(self, group: Sequence[Goal]) -> list[Survey]:
+        """Of exactly the rows that these goals want, in order of drop."""
+        surveys = self._known(group[0].place, self.blocks(group))
+        assert surveys is not None, "survey() comes first"
+        return surveys
+
+    def _known(self, place: Place, blocks: Blocks) -> list[Survey] | None:
+        return next((surveys for read, surveys in self._surveys[place] if read == blocks), None)
+
+    def blocks(self, group: Sequence[Goal]) -> Blocks:
+        """The stored blocks that hold rows which these goals want."""
+        firsts = {}
+        for goal in group:
+            listed = self.inventory(goal.folder).parts(goal.series.stem)
+            firsts[goal.series] = {
+                part: [first for first in listed.get(part, ()) if first < goal.drops] for part in self._wanted(goal)
+            }
+        return Blocks(firsts, {goal.series: goal.drops for goal in group})
+
+    def _wanted(self, goal: Goal) -> dict[str, int]:
+        has_reported = OWN_NUMBERS in self.inventory(goal.folder).parts(goal.series.stem)
+        return goal.drops_by_part | ({OWN_NUMBERS: goal.drops} if has_reported else {})
+
+    def stored_for(self, goal: Goal) -> Stored:
+        """As of the last `refresh`."""
+        key = goal.folder, goal.series.stem
+        parts = tuple(self.inventory(goal.folder).parts(goal.series.stem))
+        return Stored(self._wanted(goal), self._stored[key], parts, self._computed.get((*key, "drops"), ()))
+
+    def note_work(self, planned: Iterable[Piece], finished: Iterable[Piece]) -> None:
+        """Whatever was planned may have changed: a task that was lost may have stored some rows."""
+        for piece in planned:
+            work = piece.workload
+            self.forget(Place(work.destination.folder, work.case.point.id, work.seed))
+        for piece in finished:
+            for key in _keys(piece):
+                self._computed[key] = union([*self._computed.get(key, ()), piece.drops])
+
+    def is_repeat(self, piece: Piece) -> bool:
+        """Whether this command has computed some of a piece's rows before."""
+        return any(shared([piece.drops], self._computed[key]) for key in _keys(piece) if key in self._computed)
+
+    def forget(self, place: Place) -> None:
+        self._listed.pop(place.folder, None)
+        self._surveys.pop(place, None)
+
+
+def _keys(piece: Piece) -> list[tuple[Folder, str, str]]:
+    work = piece.workload
+    return [(work.destination.folder, series.stem, part) for series in work.series for part in work.parts]

@@ -1,0 +1,126 @@
+"""The loop that runs a command: settle what is wanted, subtract what is stored, compute the rest, and look again.
+
+docs/architecture.md has a diagram of it, and the words that it uses.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from hcnsim.analysis.estimates.moments import Survey
+from hcnsim.analysis.store.selection import Selection
+from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.config.settings import ExecutorSettings
+from hcnsim.pipeline.console import Console
+from hcnsim.pipeline.planning.failures import Failures
+from hcnsim.pipeline.planning.folders import Folders
+from hcnsim.pipeline.planning.format1 import trials
+from hcnsim.pipeline.planning.goals import Goal, goals_of
+from hcnsim.pipeline.planning.identities import Identities
+from hcnsim.pipeline.planning.plan import plan
+from hcnsim.pipeline.planning.precision import Targets
+from hcnsim.pipeline.tasks.results import FilesDiscovered, FilesNeeded, Stop, UserFailure
+from hcnsim.pipeline.tasks.task import TaskError
+from hcnsim.pipeline.tasks.work import Piece, Workload
+from hcnsim.pipeline.workers.backlog import Backlog
+from hcnsim.pipeline.workers.dispatch import dispatch
+from hcnsim.pipeline.workers.pool import Pool
+from hcnsim.pipeline.workers.pools import Pools
+from hcnsim.pipeline.workers.progress import Progress
+from hcnsim.pipeline.workers.ray.ray_job import warnings_about_output
+from hcnsim.pipeline.workers.timings import Timings
+from hcnsim.pipeline.workers.writer import Writer
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sweeps: list[tuple[Selection, list[Survey]]]  # for each folder, exactly the rows of the jobs that finished
+    errors: Mapping[JobId, Exception]  # of the others
+
+
+def run(
+    requests: Mapping[JobId, Request],
+    pools: Pools,
+    console: Console,
+    on_failure: Callable[[JobId, Exception], None] = lambda job, error: None,
+) -> Outcome:
+    """Bring the stored results up to what the requests ask for. A job that fails stops no other."""
+    for request in requests.values():
+        for text in (*request.warnings, *warnings_about_output(request.settings.output)):
+            console.warn(text)
+    return _Command(requests, pools, console, on_failure).run()
+
+
+class _Command:
+    def __init__(
+        self,
+        requests: Mapping[JobId, Request],
+        pools: Pools,
+        console: Console,
+        on_failure: Callable[[JobId, Exception], None],
+    ) -> None:
+        self._requests, self._pools, self._console = requests, pools, console
+        self._failures = Failures(requests, on_failure)
+        self._folders = Folders(requests, pools.running, self._failures, console)
+        self._identities = Identities(requests.values(), self._folders.versions(), console)
+        self._targets = Targets(console.warn)
+        self._timings = Timings()
+
+    def run(self) -> Outcome:
+        folders, stock = self._folders, self._folders.stock
+        try:
+            while True:
+                requests = self._identities.applied_to(self._failures.running)
+                goals = goals_of(requests, self._targets.drops_at)
+                if not folders.take_stock(goals):
+                    continue
+                if found := next(trials(goals, stock, {version.recipe for version in folders.versions()}), None):
+                    self._respond(*found, self._pools.running())
+                elif pieces := plan(goals, stock.stored_for, folders.destination):
+                    if folders.open_for(pieces, goals, requests):
+                        self._compute(pieces)
+                elif not self._targets.grow(requests, stock):
+                    for text in self._identities.unseen_changes():
+                        self._console.warn(text)
+                    return Outcome(folders.finish(goals, requests), self._failures.errors)
+        finally:
+            self._console.end_progress()
+            folders.close(self._goals_of_all_jobs())
+
+    def _compute(self, pieces: Sequence[Piece]) -> None:
+        """One round. Whatever a stop halts is planned again, if a job still wants it."""
+        progress, clock = Progress(pieces, self._console), self._pools.clock
+        for settings, own_pieces in self._by_executor(pieces).items():
+            backlog = Backlog(filter(lambda piece: self._is_wanted(piece.workload), own_pieces), self._timings)
+            while backlog:  # once more if the work outgrows this process and moves to Ray
+                pool = self._pools.choose(settings, backlog.likely_s)
+                for work, stop in dispatch(backlog, pool, Writer(clock), progress, self._is_wanted, clock):
+                    self._respond(work, stop, pool)
+        self._folders.stock.note_work(pieces, progress.finished)
+        self._console.end_progress()
+
+    def _respond(self, work: Workload, stop: Stop, pool: Pool) -> None:
+        match stop:
+            case TaskError(error):
+                self._failures.add(work.jobs, error)
+            case UserFailure():
+                self._failures.add_user_failure(work, stop)
+            case FilesDiscovered(unrecorded_files):
+                for code_id, accesses in unrecorded_files.items():
+                    with self._failures.blaming(work, code_id):
+                        self._identities.learn(work, code_id, accesses)
+            case FilesNeeded(code_id):
+                with self._failures.blaming(work, code_id):
+                    pool.send(self._identities[code_id].files)
+
+    def _is_wanted(self, work: Workload) -> bool:
+        return self._failures.errors.keys().isdisjoint(work.jobs) and self._identities.are_current(work)
+
+    def _by_executor(self, pieces: Sequence[Piece]) -> dict[ExecutorSettings, list[Piece]]:
+        grouped: dict[ExecutorSettings, list[Piece]] = {}
+        for piece in pieces:
+            grouped.setdefault(self._requests[piece.workload.jobs[0]].executor, []).append(piece)
+        return grouped
+
+    def _goals_of_all_jobs(self) -> list[Goal]:
+        return goals_of(self._identities.applied_to(self._requests), self._targets.drops_at)

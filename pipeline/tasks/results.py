@@ -1,0 +1,43 @@
+"""What a task that computes drops reports back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hcnsim.analysis.store.writing import Rows
+from hcnsim.pipeline.plugins.data_files import Accesses
+from hcnsim.pipeline.tasks.task import TaskError
+
+
+@dataclass(frozen=True)
+class UserFailure:
+    """A user's function raised an error, or gave a wrong answer."""
+
+    code_id: str
+    drop: int
+    message: str
+
+
+@dataclass(frozen=True)
+class FilesDiscovered:
+    """Users' functions have used files that their ids do not stand for. Nothing that rests on those is stored."""
+
+    unrecorded_files: Mapping[str, Accesses]  # by code id
+
+
+@dataclass(frozen=True)
+class FilesNeeded:
+    """The worker lacks data files of a user's function, and can go on once they are sent."""
+
+    code_id: str
+
+
+Stop = UserFailure | FilesDiscovered | FilesNeeded | TaskError
+
+
+@dataclass(frozen=True)
+class TaskResult:
+    done: range = range(0)  # the first drops of its piece
+    drop_s: float | None = None
+    unstored: Sequence[Rows] = ()  # for the driver to store
+    stop: Stop | None = None  # None if it finished, or only ran out of time
+    warnings: Sequence[str] = ()

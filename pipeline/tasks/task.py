@@ -1,0 +1,52 @@
+"""What a task is, what it is told of the place where it runs, and how it can fail."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+from hcnsim.pipeline.plugins.data_files import Contents
+from hcnsim.pipeline.plugins.resources import Resources
+
+Result = TypeVar("Result", covariant=True)
+
+
+@dataclass(frozen=True)
+class Host:
+    """The place where a task runs."""
+
+    is_remote: bool = False  # a worker of Ray's, which may not see the driver's files
+    sent: Mapping[str, Callable[[], Contents]] = field(default_factory=dict)  # fetches data files, by `DataFiles.key`
+    given_up: threading.Event | None = None  # for a thread that Ctrl-C does not reach. Its pool also limits BLAS
+
+
+class Task(Protocol[Result]):
+    """Anything that can be sent to a worker and called there."""
+
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def subject(self) -> str:
+        """What it does, for messages: "drops 0 to 99 of search scenario.cells=3"."""
+
+    @property
+    def may_overlap(self) -> bool:
+        """Whether it may run in a thread, beside another such task."""
+
+    def __call__(self, host: Host) -> Result: ...
+
+
+@dataclass(frozen=True)
+class TaskError:
+    """A task raised this error, or its pool could not finish it. The other tasks go on."""
+
+    error: Exception
+
+
+def attempt(task: Task[Result], host: Host) -> Result | TaskError:
+    """Run a task in this process."""
+    try:
+        return task(host)
+    except Exception as error:
+        return TaskError(error)
