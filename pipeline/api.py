@@ -89,7 +89,7 @@ def run(
     resolver, more = Resolver(invocation.code_folders), [f"{table}=true"] if table in ("links", "gain_tables") else []
     requests = {}
     for name, job in checked_jobs(
-        [*overrides, *more], invocation, lambda one: build_request(one, resolver, functions)
+        [*overrides, *more], invocation, lambda composed: build_request(composed, resolver, functions)
     ).items():
         if isinstance(job, InputError):
             raise InputError(f"In {name}: {job}") from job
@@ -117,7 +117,7 @@ def load(folder: Location, *, table: TableName = "drops") -> pl.DataFrame:
 
 def summary(folder: Location) -> pl.DataFrame:
     """The rows of summary.csv for all that is stored in a folder: means and paired gains, with intervals."""
-    return pl.concat([summarise(one).means for one in _stored(folder, ["metrics"])], how="diagonal_relaxed")
+    return pl.concat([summarise(selection).means for selection in _stored(folder, ["metrics"])], how="diagonal_relaxed")
 
 
 def plot(
@@ -188,7 +188,7 @@ def _invocation(overrides: Sequence[str], config_dir: Location | None) -> Invoca
 
 def _functions(group: str, given: Functions | None) -> dict[tuple[str, str], Callable[..., Any]]:
     is_right = isinstance(given or {}, Mapping) and all(
-        isinstance(name, str) and callable(one) for name, one in (given or {}).items()
+        isinstance(name, str) and callable(function) for name, function in (given or {}).items()
     )
     if not is_right:
         raise InputError(f"Give your {group.rstrip('s')}s as functions by name, as in {{'mine': mine}}, not {given!r}.")
@@ -196,7 +196,7 @@ def _functions(group: str, given: Functions | None) -> dict[tuple[str, str], Cal
 
 
 def _one_point(overrides: Sequence[str], config_dir: Location | None) -> Request:
-    """No allocator is run, so none can object to the scenario."""
+    """The request for one point. No allocator is run, so none can object to the scenario."""
     request = build_one_point(compose(overrides, _invocation(overrides, config_dir)), check_allocators=False)
     for text in request.warnings:
         Console().warn(text)

@@ -91,6 +91,6 @@ def section(key: str, value: Any, known: Iterable[str] | None = None) -> dict[st
 
 
 def checked_fields(prefix: str, values: Mapping[str, Any], rules: Mapping[str, tuple[Any, Rule]]) -> dict[str, Any]:
-    for name in rules.keys() - values.keys():
-        raise InputError(f"{prefix}{name} is missing. Give it a value.")
+    if missing := rules.keys() - values.keys():
+        raise InputError(f"{prefix}{min(missing)} is missing. Give it a value.")
     return {name: checked(f"{prefix}{name}", values[name], *rule) for name, rule in rules.items()}

@@ -9,7 +9,7 @@ from hcnsim.pipeline.errors import InputError
 
 
 class Parser(argparse.ArgumentParser):
-    """Its errors are reported like any other bad input. Help is in `help.py`."""
+    """A command's parser. Its errors are reported like any other bad input. Help is in `help.py`."""
 
     def __init__(self, command: str) -> None:
         super().__init__(prog=f"hcnsim {command}", add_help=False, allow_abbrev=False)

@@ -95,7 +95,7 @@ def _write(sweep: SweepReport, figures: dict[str, bytes]) -> None:
 
 @functools.cache
 def _as_in_paper(sweep: str) -> dict[str, Series]:
-    """Up to its axis, a sweep that sets no key outside its own group is the default point."""
+    """A shipped sweep's series, up to its axis. If it sets no key outside its group, they are the default point's."""
     is_plain = "@package" not in shipped(f"sweep/{sweep}.yaml").read_text("utf-8")
     return _first_point("point" if is_plain else sweep)
 
@@ -103,4 +103,7 @@ def _as_in_paper(sweep: str) -> dict[str, Series]:
 @functools.cache
 def _first_point(sweep: str) -> dict[str, Series]:
     request = build_request(compose([f"sweep={sweep}"]))
-    return {one.name: series_of(request.points[0], one, request.settings.seed) for one in request.allocators}
+    return {
+        allocator.name: series_of(request.points[0], allocator, request.settings.seed)
+        for allocator in request.allocators
+    }

@@ -49,7 +49,10 @@ def main(arguments: Sequence[str]) -> int:
 
 def _table(found: Found) -> Table:
     sweeps = {selection.view.name for selection, _ in found}
-    numbers = {name: version_numbers(one.version for of, one in found if of.view.name == name) for name in sweeps}
+    numbers = {
+        name: version_numbers(holding.version for selection, holding in found if selection.view.name == name)
+        for name in sweeps
+    }
     rows = []
     for selection, holding in sorted(found, key=lambda item: item[1].version.date):
         version = holding.version

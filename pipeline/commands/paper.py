@@ -47,8 +47,8 @@ def _show(sweeps: list["SweepReport"], pool: "Pool") -> None:
     print("Drawing the figures", file=sys.stderr)
     outputs = {sweep.selection.folder.path.rpartition("/")[0]: sweep.selection.folder for sweep in sweeps}
     for path, folder in outputs.items():
-        own = [sweep for sweep in sweeps if sweep.selection.folder.path.rpartition("/")[0] == path]
-        show_report(replace(folder, path=path or "/"), own, pool=pool)
+        sweeps_here = [sweep for sweep in sweeps if sweep.selection.folder.path.rpartition("/")[0] == path]
+        show_report(replace(folder, path=path or "/"), sweeps_here, pool=pool)
 
 
 def _requests(overrides: Sequence[str], invocation: Invocation) -> dict[str, Request]:
@@ -61,10 +61,10 @@ def _requests(overrides: Sequence[str], invocation: Invocation) -> dict[str, Req
     for sweep in SWEEPS:
         untuned = [f"sweep={sweep}", *(text for text in overrides if text not in tuning)]
         present = compose(untuned, invocation).config["allocator"] if tuning else {}
-        own = [f"sweep={sweep}", *(text for text in overrides if text not in tuning or tuning[text] in present)]
+        of_sweep = [f"sweep={sweep}", *(text for text in overrides if text not in tuning or tuning[text] in present)]
         unused = {text: name for text, name in unused.items() if name not in present}
         try:
-            for name, job in checked_jobs(own, invocation, lambda job: build_request(job, resolver)).items():
+            for name, job in checked_jobs(of_sweep, invocation, lambda job: build_request(job, resolver)).items():
                 if isinstance(job, InputError):
                     raise job
                 requests[f"sweep {sweep} {name}".rstrip()] = job

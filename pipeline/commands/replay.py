@@ -30,7 +30,7 @@ from hcnsim.pipeline.tasks.slices import one_blas_thread
 
 
 def show_drop(request: Request, drop: int) -> int:
-    """Returns 1 if the replay differs from what is stored."""
+    """Replay a drop, print it and draw it. Returns 1 if the replay differs from what is stored."""
     console, seed, folder = Console(), request.settings.seed, sweep_folder(request)
     for text in request.warnings:
         console.warn(text)
@@ -59,7 +59,7 @@ def show_drop(request: Request, drop: int) -> int:
             verdict = "as stored, but for rounding"
         else:
             verdict, differs = f"but {stored['system_rate_bps']!r} is stored", True
-        numbers = {one.name: float(scored.measured[one.id][0, index]) for one in case.metrics}
+        numbers = {metric.name: float(scored.measured[metric.id][0, index]) for metric in case.metrics}
         numbers |= next(iter(scored.answered[index].reported), {})
         print(f"{label}: system rate {replayed['system_rate_bps']!r} bit/s, {verdict}")
         print(*([settings(numbers)] if numbers else []), _table(frame).as_text(), "", sep="\n")

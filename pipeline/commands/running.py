@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def run_jobs(
     jobs: Mapping[JobId, Request | InputError], show: Callable[[list["SweepReport"], "Pool"], None], *, dry: bool
 ) -> int:
-    """A job that fails is named at once, and stops no other. Returns the exit status."""
+    """Run the jobs and return the exit status. A job that fails is named at once, and stops no other."""
     failed: dict[JobId, int] = {}
 
     def name_failure(job: JobId, error: Exception) -> None:
@@ -69,20 +69,23 @@ def _show_forecast(requests: Mapping[JobId, Request]) -> None:
     else:
         rows = [
             (
-                one.sweep,
-                one.allocators,
-                one.tables,
-                f"{one.points:,}",
-                f"{one.drops:,}",
-                duration(one.cpu_s),
-                size_in_words(one.size_bytes),
+                forecast.sweep,
+                forecast.allocators,
+                forecast.tables,
+                f"{forecast.points:,}",
+                f"{forecast.drops:,}",
+                duration(forecast.cpu_s),
+                size_in_words(forecast.size_bytes),
             )
-            for one in missing
+            for forecast in missing
         ]
         print(
             Table(["Sweep", "Allocators", "Tables", "Points", "Missing drops", "CPU time", "Size"], rows, 3).as_text(60)
         )
-        cpu_s, size_bytes = sum(one.cpu_s for one in missing), sum(one.size_bytes for one in missing)
+        cpu_s, size_bytes = (
+            sum(forecast.cpu_s for forecast in missing),
+            sum(forecast.size_bytes for forecast in missing),
+        )
         print(
             f"\nLikely {duration(cpu_s)} on one CPU like this one, and {size_in_words(size_bytes)}. Nothing was stored."
         )

@@ -73,14 +73,14 @@ class Case:
         models = {key: changed(self.point.values[key]) for key in MODELS}
         return Case(
             replace(self.point, values={**self.point.values, **models}),
-            tuple(replace(one, plugin=changed(one.plugin)) for one in self.allocators),
-            tuple(replace(one, plugin=changed(one.plugin)) for one in self.metrics),
+            tuple(replace(allocator, plugin=changed(allocator.plugin)) for allocator in self.allocators),
+            tuple(replace(metric, plugin=changed(metric.plugin)) for metric in self.metrics),
         )
 
     @property
     def plugins(self) -> list[Plugin]:
         named: list[Allocator | Metric] = [*self.allocators, *self.metrics]
-        return [*(self.point.values[key] for key in MODELS), *(one.plugin for one in named)]
+        return [*(self.point.values[key] for key in MODELS), *(member.plugin for member in named)]
 
     @functools.cached_property
     def user_plugins(self) -> list[Plugin]:
@@ -92,7 +92,7 @@ def series_of(point: Point, allocator: Allocator, seed: int) -> Series:
 
 
 class CaseBuilder:
-    """`config` is the job's, with the functions that were given as objects in place."""
+    """Makes the cases of one job. `config` is the job's, with the functions that were given as objects in place."""
 
     def __init__(self, composed: Composed, config: Mapping[str, Any], resolver: Resolver) -> None:
         self._interpolations, self._spellings = composed.interpolations, composed.spellings
@@ -100,7 +100,7 @@ class CaseBuilder:
         self._checked: dict[tuple[str, str], Any] = {}
 
     def cases(self, combinations: Sequence[Mapping[Key, Any]]) -> tuple[list[Case], list[str]]:
-        """One for each scenario, and the keys and parameters that differ between the combinations."""
+        """One case for each scenario, and the keys and parameters that differ between the combinations."""
         cases: dict[str, Case] = {}
         first: dict[str, Any] = {}
         differing: dict[str, None] = {}
@@ -108,8 +108,8 @@ class CaseBuilder:
             earlier = cases.setdefault(case.point.id, case)
             cases[case.point.id] = Case(
                 earlier.point,
-                tuple({one.id: one for one in earlier.allocators + case.allocators}.values()),
-                tuple({one.id: one for one in earlier.metrics + case.metrics}.values()),
+                tuple({allocator.id: allocator for allocator in earlier.allocators + case.allocators}.values()),
+                tuple({metric.id: metric for metric in earlier.metrics + case.metrics}.values()),
             )
             differing |= {key: None for key, value in _settings(case).items() if first.setdefault(key, value) != value}
         return list(cases.values()), list(differing)
@@ -117,11 +117,13 @@ class CaseBuilder:
     def places(self, combinations: Sequence[Mapping[Key, Any]]) -> tuple[tuple[str, str, str, Any], ...]:
         """Where on a parameter's axis the other allocators stand, if their parameters move with it."""
         found: dict[tuple[str, str, str], list[Any]] = defaultdict(list)
-        for axis in (key for key in combinations[0] if key[0] == "allocator"):
+        parameter_axes = [key for key in combinations[0] if key[0] == "allocator"]
+        for axis in parameter_axes:
             for case in map(self._case, combinations):
                 value = _settings(case)[axis_name(axis)]
-                for one in (one for one in case.allocators if one.name != axis[1]):
-                    found[axis_name(axis), one.name, one.params].append(value)
+                for allocator in case.allocators:
+                    if allocator.name != axis[1]:
+                        found[axis_name(axis), allocator.name, allocator.params].append(value)
         moving = Counter((axis, name) for axis, name, _ in found)
         return tuple(
             (*key, values[0])
@@ -202,9 +204,9 @@ class CaseBuilder:
 
 
 def _settings(case: Case) -> dict[str, Any]:
-    """By the names that they would have as axes."""
+    """The values of a case's keys and parameters, by the names that they would have as axes."""
     settings = dict(case.point.columns)
     for group, members in (("allocator", case.allocators), ("metrics", case.metrics)):
-        for one in members:
-            settings |= {f"{group}.{one.name}.{name}": value for name, value in one.plugin.canonical.items()}
+        for member in members:
+            settings |= {f"{group}.{member.name}.{name}": value for name, value in member.plugin.canonical.items()}
     return settings

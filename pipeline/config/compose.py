@@ -71,22 +71,24 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
     with hydra_for(overrides, invocation):
         name, given = invocation.config_name or "config", [quoted(text) for text in overrides]
         config = hydra.compose(name, given, return_hydra_config=True)
-        own = config.hydra
-        if not all("basic" in plugin._target_ for plugin in (own.launcher, own.sweeper)):
+        of_hydra = config.hydra
+        if not all("basic" in plugin._target_ for plugin in (of_hydra.launcher, of_hydra.sweeper)):
             raise InputError("Hydra's launcher and sweeper plug-ins do not go with hcnsim. Use executor.address.")
-        own.job.num, own.job.id = job_number, str(job_number)
+        of_hydra.job.num, of_hydra.job.id = job_number, str(job_number)
         with resolvers(config, invocation.began):
             job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
             check_size(job)
             values: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
             set_here = {key_of(text) for text in overrides}
-            params = {key: value for key, value in (own.sweeper.params or {}).items() if key_of(key) not in set_here}
+            params = {
+                key: value for key, value in (of_hydra.sweeper.params or {}).items() if key_of(key) not in set_here
+            }
         in_files: dict[str, FileValue] = {}
-        if invocation.config_dir or own.searchpath:
-            folders = [Path(source.path) for source in own.runtime.config_sources if source.schema == "file"]
+        if invocation.config_dir or of_hydra.searchpath:
+            folders = [Path(source.path) for source in of_hydra.runtime.config_sources if source.schema == "file"]
             for used in GlobalHydra.instance().config_loader().compute_defaults_list(name, given, RunMode.RUN).defaults:
                 in_files |= values_in(folders, used.config_path or "", used.package or "")
-        sweep_file = own.runtime.choices.get("sweep")
+        sweep_file = of_hydra.runtime.choices.get("sweep")
         return Composed(
             values,
             list(overrides),
@@ -95,7 +97,7 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
             Interpolations(config, job, invocation.began),
             in_files,
             [f"{key}={value}" for key, value in params.items()],
-            own.mode == RunMode.MULTIRUN,
+            of_hydra.mode == RunMode.MULTIRUN,
         )
 
 

@@ -43,8 +43,8 @@ class Interpolations:
     def following(self, axes: Iterable[Key]) -> list[Key]:
         """The settings of a point that name one of these keys."""
         names = {axis[-1] for axis in axes}
-        own = (key for key in self.keys if key[0] in ("scenario", "allocator"))
-        return [key for key in own if names & set(re.findall(r"\w+", repr(self.as_written[key])))]
+        per_point = (key for key in self.keys if key[0] in ("scenario", "allocator"))
+        return [key for key in per_point if names & set(re.findall(r"\w+", repr(self.as_written[key])))]
 
     def at(self, values: Mapping[Key, Any]) -> dict[Key, Any]:
         """What each interpolation gives when some keys take other values."""
@@ -67,7 +67,7 @@ class Interpolations:
 
 
 def check_size(job: DictConfig) -> None:
-    """Before anything is resolved: like YAML's aliases, a few interpolations can stand for billions of values."""
+    """Refuse a config whose interpolations, like YAML's aliases, stand for billions of values."""
     written = {".".join(map(str, key)): repr(value) for key, value in _leaves(OmegaConf.to_container(job), ())}
     targets = {key: re.findall(r"\$\{([\w.]+)\}", text) for key, text in written.items() if "${" in text}
     look_ups = dict.fromkeys(targets, 0)

@@ -23,7 +23,7 @@ ALONE: JobId = ""  # the name of a command's only job
 def checked_jobs(
     overrides: Sequence[str], invocation: Invocation, build: Callable[[Composed], Job], *, multirun: bool = False
 ) -> dict[str, Job | InputError]:
-    """By name. In a multirun a bad job stops no other, as it would under Hydra's own launcher."""
+    """Each job by its name, built or with its error. In a multirun a bad job stops no other."""
     if not multirun and (only := _only_job(overrides, invocation)):
         return {ALONE: build(only)}
     jobs: dict[str, Job | InputError] = {}
@@ -31,14 +31,14 @@ def checked_jobs(
     for number, job in enumerate(given):
         waiting = [job]
         while waiting:
-            own = waiting.pop(0)
-            name = f"job {len(jobs) + 1} ({' '.join(own)})"
+            job_overrides = waiting.pop(0)
+            name = f"job {len(jobs) + 1} ({' '.join(job_overrides)})"
             try:
-                composed = compose(own, invocation, len(jobs))
+                composed = compose(job_overrides, invocation, len(jobs))
                 if not composed.multirun:
                     jobs[name] = build(composed)
                     continue
-                waiting[:0] = expand([*composed.multirun, *own], invocation)
+                waiting[:0] = expand([*composed.multirun, *job_overrides], invocation)
             except InputError as error:
                 jobs[name] = error
             if len(jobs) + len(waiting) * (len(given) - number) > MAX_JOBS:
@@ -47,7 +47,7 @@ def checked_jobs(
 
 
 def _only_job(overrides: Sequence[str], invocation: Invocation) -> Composed | None:
-    """None if the config asks for a multirun."""
+    """The command's one job, or None if the config asks for a multirun."""
     try:
         composed = compose(overrides, invocation)
     except InputError as error:

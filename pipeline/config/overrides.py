@@ -54,9 +54,9 @@ def listed_values(override: str) -> list[str] | None:
             values.append("")
         else:
             values[-1] += piece
-    values = [one.strip() for one in values] if choice else values
+    values = [text.strip() for text in values] if choice else values
     if _VERBATIM.fullmatch(key_of(override)):
-        return None if any(one.startswith(("'", '"')) for one in values) else values
+        return None if any(text.startswith(("'", '"')) for text in values) else values
     return values if all(map(NUMBER.fullmatch, values)) else None
 
 

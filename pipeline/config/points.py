@@ -30,7 +30,7 @@ class Point:
 
     @functools.cached_property
     def id(self) -> str:
-        """A key that came later is left out at its earlier value, so that rows stored before it keep their id."""
+        """Names the scenario. A key that came later is left out at its earlier value, so old rows keep their id."""
         return digest(
             {
                 key: value

@@ -47,7 +47,7 @@ class Request:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        """Those that are asked for by a switch."""
+        """The table `drops`, and those that a switch asks for."""
         return ("drops", *(table for table in ("links", "gain_tables") if getattr(self.settings, table)))
 
     @property
@@ -56,7 +56,7 @@ class Request:
 
     @property
     def allocators(self) -> list[Allocator]:
-        return list({one.id: one for case in self.cases for one in case.allocators}.values())
+        return list({allocator.id: allocator for case in self.cases for allocator in case.allocators}.values())
 
     @functools.cached_property
     def user_plugins(self) -> list[Plugin]:
@@ -76,16 +76,19 @@ def build_request(
     *,
     pick_point: bool = False,
 ) -> Request:
-    """With `pick_point`, overriding a key that the sweep varies chooses that value instead of being an error."""
+    """Check a job's config in full.
+
+    With `pick_point`, overriding a key that the sweep varies chooses that value instead of being an error.
+    """
     resolver = resolver or Resolver(composed.invocation.code_folders)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SettingWarning)
         request = _build(composed, resolver, functions or {}, pick_point)
-    for other in caught:
-        if other.category is not SettingWarning:
-            warnings.showwarning(other.message, other.category, other.filename, other.lineno)
-    ours = [str(one.message) for one in caught if one.category is SettingWarning]
-    return replace(request, warnings=list(dict.fromkeys([*ours, *request.warnings])))
+    for warning in caught:
+        if warning.category is not SettingWarning:
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    of_settings = [str(warning.message) for warning in caught if warning.category is SettingWarning]
+    return replace(request, warnings=list(dict.fromkeys([*of_settings, *request.warnings])))
 
 
 def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_point: bool) -> Request:
@@ -106,8 +109,8 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     refuse_ignored(composed, points, varied)
     for case in cases:
         check_point(case.point, functools.partial(_check_allocators, () if pick_point else case.allocators))
-    said = list(ignored_settings(composed, points, varied))
-    executor = _executor_for(cases, executor, said.append)
+    idle_settings = list(ignored_settings(composed, points, varied))
+    executor = _executor_for(cases, executor, idle_settings.append)
 
     name = _sweep_name(sweep.name or composed.sweep_file or "point")
     shown_axes = tuple(map(axis_name, axes))[: 1 if sweep.zip else None]
@@ -116,19 +119,21 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     tied = tuple(key for key in [*differing, *map(axis_name, following)] if key not in shown_axes)
     places = tuple(place for place in builder.places(chosen) if place[0] in shown_axes)
     if sweep.zip and not axes:
-        said.append("sweep.zip=true has no effect without lists in sweep.over.")
+        idle_settings.append("sweep.zip=true has no effect without lists in sweep.over.")
     view = View(
         name, _title(sweep.title, name, composed), shown_axes, sweep.metric, sweep.against, tied, sweep.baseline, places
     )
     _check_view(view, cases[0])
 
-    own = [text for text in composed.overrides if key_of(text).split(".")[0] not in ("executor", "hydra", "recompute")]
-    arguments = [*composed.invocation.flags, *own]
+    of_results = [
+        text for text in composed.overrides if key_of(text).split(".")[0] not in ("executor", "hydra", "recompute")
+    ]
+    arguments = [*composed.invocation.flags, *of_results]
     command = shlex.join(["hcnsim", "run", *(text for text in arguments if key_of(text) != "output")])
     if functions:
         command += f"  # through api.run, with the functions {', '.join(name for _, name in functions)}"
         config = with_values(config, {(*key, "_target_"): "a function given to api.run" for key in functions})
-    return Request(settings, executor, cases, Origin(view, command, config, _libraries()), arguments, said)
+    return Request(settings, executor, cases, Origin(view, command, config, _libraries()), arguments, idle_settings)
 
 
 def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
@@ -144,8 +149,8 @@ def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
     config["executor"] = section("executor", config.get("executor"), rules_of(ExecutorSettings))
     config["scenario"] = section("scenario", config.get("scenario"), RULES)
     config["scenario"] = {key: later.earlier for key, later in LATER_KEYS.items()} | config["scenario"]
-    for key in RULES.keys() - config["scenario"].keys():
-        raise InputError(f"scenario.{key} is missing. Give it a value.")
+    if missing := RULES.keys() - config["scenario"].keys():
+        raise InputError(f"scenario.{min(missing)} is missing. Give it a value.")
     for group in ("allocator", "metrics"):
         config[group] = section(group, config.get(group) or {})
     if not config["allocator"] and not any(group == "allocator" for group, _ in functions):
@@ -163,7 +168,8 @@ def _combinations(
     picked = {
         key: functools.reduce(lambda part, name: part[name], key, config) for key in axes if ".".join(key) in typed
     }
-    for key, value in () if pick_point else picked.items():
+    if picked and not pick_point:
+        key, value = next(iter(picked.items()))
         raise InputError(
             f"{'.'.join(key)}={shown(value)} would be ignored: the sweep varies {axis_name(key)}. "
             f"Use 'sweep.over.{axis_name(key)}=[{shown(value)}]', or another sweep."
@@ -171,11 +177,11 @@ def _combinations(
     if not zipped or len(picked) in (0, len(axes)):
         return combinations({key: values for key, values in axes.items() if key not in picked}, zipped=zipped)
     fitting = [
-        one for one in combinations(axes, zipped=True) if all(one[key] == value for key, value in picked.items())
+        point for point in combinations(axes, zipped=True) if all(point[key] == value for key, value in picked.items())
     ]
     if not fitting:
         raise InputError(f"No point of the sweep has that value. Set all of {', '.join(map('.'.join, axes))}.")
-    return [{key: value for key, value in one.items() if key not in picked} for one in fitting]
+    return [{key: value for key, value in point.items() if key not in picked} for point in fitting]
 
 
 def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
@@ -185,21 +191,19 @@ def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
 
 
 def _check_view(view: View, case: Case) -> None:
-    """What a user's allocator reports of itself is not known before it runs."""
-    own, names = [metric.name for metric in case.metrics], [allocator.name for allocator in case.allocators]
+    """Check the names of what is to be plotted. What a user's allocator reports is not known before it runs."""
+    user_metrics = [metric.name for metric in case.metrics]
     may_report = any(allocator.plugin.code for allocator in case.allocators)
     for key, value, known in (
-        ("metric", view.metric, [*METRICS, *own]),
-        ("against", view.against, [*AGAINST, *view.axes, *view.tied, *own]),
-        ("baseline", view.baseline, names),
+        ("metric", view.metric, [*METRICS, *user_metrics]),
+        ("against", view.against, [*AGAINST, *view.axes, *view.tied, *user_metrics]),
     ):
-        if value is not None and value not in known and not (may_report and key != "baseline" and value.isidentifier()):
-            if key == "baseline":
-                warnings.warn(
-                    f"sweep.baseline={value} is not among the allocators, so it has no effect.", SettingWarning, 1
-                )
-            else:
-                raise InputError(f"sweep.{key}={value} is not known. {suggest(value, known, f'sweep.{key}=')}")
+        if value is not None and value not in known and not (may_report and value.isidentifier()):
+            raise InputError(f"sweep.{key}={value} is not known. {suggest(value, known, f'sweep.{key}=')}")
+    if view.baseline is not None and view.baseline not in [allocator.name for allocator in case.allocators]:
+        warnings.warn(
+            f"sweep.baseline={view.baseline} is not among the allocators, so it has no effect.", SettingWarning, 1
+        )
 
 
 def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Request:
@@ -242,7 +246,7 @@ def _executor(values: Any) -> ExecutorSettings:
 
 def _executor_for(cases: Sequence[Case], executor: ExecutorSettings, warn: Callable[[str], None]) -> ExecutorSettings:
     """`auto` becomes `ray` or `inline` where the request leaves no choice."""
-    asking = [one.name for case in cases for one in case.allocators if one.resources != Resources()]
+    asking = [allocator.name for case in cases for allocator in case.allocators if allocator.resources != Resources()]
     if any(plugin.live for case in cases for plugin in case.plugins):
         if executor.kind == "ray" or executor.address:
             warn("A function that cannot be copied cannot be sent to Ray, so the run stays in this process.")

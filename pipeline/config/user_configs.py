@@ -46,7 +46,8 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
         raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
     texts: dict[Path, str] = {}
     problems: dict[Path, InputError] = {}
-    for file in _yaml_files(Path(config_dir)) if config_dir else ():
+    files = _yaml_files(Path(config_dir)) if config_dir else []
+    for file in files:
         name = file.relative_to(config_dir or "").with_suffix(".yaml")
         if shipped(str(name)).is_file():
             raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
@@ -56,7 +57,7 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
             texts[name] = _checked_text(file)
         except InputError as error:
             problems[name] = error
-    for name in _reachable([*problems, *texts], texts, arguments) if problems else ():
+    for name in _reachable([*problems, *texts], texts, arguments):
         if name in problems:
             raise problems[name]
     with tempfile.TemporaryDirectory(prefix="hcnsim-") as scratch:
@@ -120,7 +121,7 @@ def _checked_text(file: Path) -> str:
 
 
 def _check_size(file: Path, text: str) -> None:
-    """From the parser's events, before anything is built: a few aliases can stand for billions of values."""
+    """Refuse a file that is too large, before anything is built: a few aliases can stand for billions of values."""
     anchored: dict[str, tuple[int, int]] = {}  # nodes and depth
     open_nodes: list[list[Any]] = [[None, 0, 0]]  # anchor, nodes and depth so far
     for event in yaml.parse(text):
@@ -173,5 +174,9 @@ def values_in(folders: Sequence[Path], config_path: str, package: str) -> dict[s
 def _numbers(name: str, node: yaml.Node) -> Iterator[tuple[str, str]]:
     if isinstance(node, yaml.ScalarNode) and node.style is None and NUMBER.fullmatch(node.value):
         yield name, node.value
-    for item in node.value if isinstance(node, yaml.CollectionNode) else ():
-        yield from _numbers(str(item[0].value), item[1]) if isinstance(item, tuple) else _numbers(name, item)
+    elif isinstance(node, yaml.MappingNode):
+        for key, item in node.value:
+            yield from _numbers(str(key.value), item)
+    elif isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            yield from _numbers(name, item)

@@ -31,12 +31,12 @@ def chosen(
     frames = [describe(selection) for selection in selections]
     every = pl.concat(frames, how="diagonal_relaxed")
     names = list(dict.fromkeys([*every["allocator"], *every["curve"]]))
-    is_ours = all(value in (*AGAINST, GAIN, *QUANTITIES) for name, value in given.items() if name != "baseline")
-    own = [] if is_ours else [name for selection in selections for name in _own_metrics(selection)]
+    are_built_in = all(value in (*AGAINST, GAIN, *QUANTITIES) for name, value in given.items() if name != "baseline")
+    user_metrics = [] if are_built_in else [name for selection in selections for name in _user_metrics(selection)]
     axes = [axis for selection in selections for axis in selection.view.axes]
     known_values = {
-        "metric": [*METRICS, GAIN, *QUANTITIES, *own],
-        "against": [*AGAINST, *axes, *own],
+        "metric": [*METRICS, GAIN, *QUANTITIES, *user_metrics],
+        "against": [*AGAINST, *axes, *user_metrics],
         "baseline": [*names, *every["label"], *look.labels.values()],
     }
     for name, value in given.items():
@@ -48,7 +48,7 @@ def chosen(
     for key, value in look.where.items():
         _check("where", key, [*SCENARIO, "seed", "kind", *axes])
         stored: list[Any] = _KINDS if key == "kind" else every[key].unique().sort().to_list()
-        if not any(is_value(one, value) for one in stored):
+        if not any(is_value(candidate, value) for candidate in stored):
             raise InputError(
                 f"No stored row has {key}={plain(value)}. Choose from: {', '.join(map(plain, stored[:30]))}."
             )
@@ -65,7 +65,7 @@ def chosen(
 
 
 def _new_labels(frames: Sequence[pl.DataFrame], labelled: Sequence[pl.DataFrame]) -> dict[str, str]:
-    """By the label that a curve had before. An allocator's name stays what it is."""
+    """The new label of each curve, by the one that it had before. An allocator's name stays what it is."""
     renamed: dict[str, str] = {}
     for before, after in zip(frames, labelled, strict=True):
         for column in ("label", "curve"):
@@ -79,7 +79,7 @@ def _check(name: str, value: object, known: Sequence[str]) -> None:
         raise InputError(f"The {name} {value} is not known here. {suggest(value, dict.fromkeys(known))}")
 
 
-def _own_metrics(selection: Selection) -> list[str]:
+def _user_metrics(selection: Selection) -> list[str]:
     names = [version.name for version in selection.versions.values() if version.kind == "metric"]
     for series in selection.series:
         for block in selection.blocks(OWN_NUMBERS, [series], ["drop", "metric"]):

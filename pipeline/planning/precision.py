@@ -40,8 +40,8 @@ class Targets:
             if precision := request.settings.precision:
                 groups = by_place(goals_of({job: request}, self.drops_at)).values()
                 points += [(job, request, precision, *point) for point in zip(request.cases, groups, strict=True)]
-        for error in stock.survey([group for *_, group in points]).values():
-            raise error
+        if problems := stock.survey([group for *_, group in points]):
+            raise next(iter(problems.values()))
 
         has_grown = False
         for job, request, precision, case, group in points:

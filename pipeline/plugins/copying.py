@@ -11,8 +11,8 @@ import cloudpickle
 from hcnsim.pipeline.plugins.fingerprint import UnidentifiableError, is_jitted, is_lru_cache, library_name
 
 
-def pickled(function: Callable[..., Any], own_modules: Iterable[str]) -> bytes:
-    modules = [sys.modules[name] for name in {*own_modules} - cloudpickle.list_registry_pickle_by_value()]
+def pickled(function: Callable[..., Any], user_modules: Iterable[str]) -> bytes:
+    modules = [sys.modules[name] for name in {*user_modules} - cloudpickle.list_registry_pickle_by_value()]
     buffer = io.BytesIO()
     try:
         for module in modules:

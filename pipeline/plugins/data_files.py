@@ -24,7 +24,7 @@ Contents = Mapping[str, bytes]  # of data files, by digest
 
 
 def stamp(path: str | Path) -> tuple[int, ...] | None:
-    """Changes whenever the file does. None for anything but a regular file."""
+    """Numbers that change whenever the file does. None for anything but a regular file."""
     try:
         status = Path(path).stat()
     except (OSError, ValueError):
@@ -66,6 +66,8 @@ class Accesses:
 
 @dataclass(frozen=True)
 class DataFiles:
+    """The files of one function, as far as they are known."""
+
     folder: str = ""  # that the command ran in
     known: Accesses = Accesses()
     digests: Mapping[str, str] = field(default_factory=dict)  # of those that are sought, are there and are not written
@@ -83,16 +85,16 @@ class DataFiles:
         return os.path.normpath(self.path(path)).removeprefix(self.folder.rstrip("/") + "/")
 
     def knowing(self, more: Accesses) -> "DataFiles":
-        """With the files as they are now."""
+        """These files and some more, all with the content that they have now."""
         known = self.known | more
         patterns = (str(Path(glob.escape(self.folder), name)) for name in known.sought if glob.has_magic(name))
         matches = {self.name(file) for pattern in patterns for file in _matching(pattern)}
         known |= Accesses(frozenset({*matches, *self._numbered_alike(known.sought - known.written)}))
         found = {name: file_digest(self.path(name)) for name in sorted(known.sought - known.written)}
-        return DataFiles(self.folder, known, {name: one for name, one in found.items() if one}, self.elsewhere)
+        return DataFiles(self.folder, known, {name: digest for name, digest in found.items() if digest}, self.elsewhere)
 
     def _numbered_alike(self, names: Iterable[str]) -> Iterator[str]:
-        """Code that reads w_1.npy and w_2.npy will read w_3.npy on a later drop. Finding each in turn would be slow."""
+        """The other files of a numbered set. Code that reads w_1.npy and w_2.npy will read w_3.npy on a later drop."""
 
         def shape(name: str) -> tuple[str, str]:
             return str(Path(name).parent), re.sub(r"\d+", "0", Path(name).name)
@@ -123,16 +125,16 @@ def changed_message(name: str) -> str:
 
 
 def declared_files(key: str, value: Any) -> set[str]:
-    """`_files_` is a path or a list of them. Each may be a folder or a pattern."""
+    """The files that `_files_` names. It is a path or a list of them, and each may be a folder or a pattern."""
     entries = [] if value is None else value if isinstance(value, list) else [value]
     found = set()
     for entry in entries:
         if not isinstance(entry, str):
             raise InputError(f"{key}={shown(value)} must list paths, as in [weights.h5,tables].")
         path = Path(entry).expanduser()
-        if not (own := _matching(glob.escape(str(path)) if path.exists() else str(path))):
+        if not (matches := _matching(glob.escape(str(path)) if path.exists() else str(path))):
             raise InputError(f"{key} names {entry}, where there is no file. Check the path.")
-        found |= own
+        found |= matches
     return found
 
 
@@ -144,7 +146,7 @@ def _matching(pattern: str) -> set[str]:
 
 
 def files_named_in(value: Any) -> set[str]:
-    """A parameter that is the path of a file is taken to be read, even by a library that Python cannot watch."""
+    """The files that parameters name. They are taken to be read, even by a library that Python cannot watch."""
     if isinstance(value, dict | list):
         return set().union(*map(files_named_in, value.values() if isinstance(value, dict) else value))
     path = os.path.expanduser(value) if isinstance(value, str) else ""  # noqa: PTH111

@@ -31,7 +31,9 @@ _WRITERS = re.compile(r"write|Writer|sink_|\.to_|output")  # their functions tha
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/usr/bin/", "/usr/lib/", "/usr/share/zoneinfo/")
 _SYSTEM_PYTHON = (sysconfig.get_path("stdlib") + "/", sysconfig.get_path("scripts") + "/")
 _OURS = tuple(
-    place(own.__path__[0]) + "/" for own in (analysis, conf, kernels, pipeline) for place in (str, os.path.realpath)
+    place(package.__path__[0]) + "/"
+    for package in (analysis, conf, kernels, pipeline)
+    for place in (str, os.path.realpath)
 )
 _HOUSEKEEPERS = ("linecache", "numba.", "llvmlite.", "ray.", "importlib.metadata", "hcnsim.kernels.")
 _CALLERS = ("hcnsim.pipeline.plugins.instance", "hcnsim.pipeline.plugins.resolver")
@@ -41,12 +43,12 @@ _loaded_libraries: dict[str, str | None] = {}  # digests, by path
 
 
 class Watch:
-    """Paths are as the code gave them if they are whole, and otherwise from the folder in which the watch began."""
+    """The files that some code has used. A path that is not whole starts where the watch began."""
 
-    def __init__(self, own_code: Collection[str], own_folders: tuple[str, ...]) -> None:
+    def __init__(self, user_code: Collection[str], user_folders: tuple[str, ...]) -> None:
         self.sought: set[str] = set()
         self.written: set[str] = set()
-        self._own_code, self._own_folders = own_code, own_folders
+        self._user_code, self._user_folders = user_code, user_folders
         self._other_threads = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
         self._start = ""
 
@@ -106,7 +108,7 @@ class Watch:
                     self._note_folder(os.fsdecode(folder))
 
     def _note_folder(self, folder: str) -> None:
-        """Not one that is listed for a narrower pattern, nor the command's own, where logs and results come and go."""
+        """Note a listed folder, unless a narrower pattern covers it or it is the command's, where results change."""
         whole = Path(folder).absolute()
         patterns = (Path(self._start, path) for path in self.sought if glob.has_magic(path))
         bases = (Path(re.split(r"[^/]*[*?[]", str(pattern))[0]) for pattern in patterns)
@@ -144,16 +146,16 @@ class Watch:
             among.add(path)
 
     def _is_data(self, path: str) -> bool:
-        if path in self._own_code or path.startswith(_SYSTEM + _SYSTEM_PYTHON + _OURS):
+        if path in self._user_code or path.startswith(_SYSTEM + _SYSTEM_PYTHON + _OURS):
             return False
-        return path.startswith(self._own_folders) or not is_installed_path(path)
+        return path.startswith(self._user_folders) or not is_installed_path(path)
 
     def _is_users_doing(self) -> bool:
-        """Not a library's own caches and settings, which it reads only the first time that it is imported."""
+        """Whether the user's code is behind this access, and not a library that reads its caches or settings."""
         frame: FrameType | None = sys._getframe()
         while frame and frame.f_globals.get("__name__") not in _CALLERS:
             file = frame.f_code.co_filename
-            is_library = file not in self._own_code and not self._is_data(file)
+            is_library = file not in self._user_code and not self._is_data(file)
             if str(frame.f_globals.get("__name__")).startswith(_HOUSEKEEPERS):
                 return False
             if is_library and frame.f_code.co_name == "<module>":

@@ -23,7 +23,7 @@ _LRU_CACHE = type(functools.cache(print))
 
 
 class UnidentifiableError(Exception):
-    """Its text says what stands in the way."""
+    """A function cannot be identified or copied. The text says what stands in the way."""
 
 
 def is_library(module_name: object) -> bool:
@@ -40,7 +40,7 @@ def is_lru_cache(value: object) -> bool:
 
 
 def library_name(value: Any) -> str | None:
-    """Of a function, class or decorated function that a library offers under that name."""
+    """The name under which a library offers this function or class, if one does."""
     module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
     if not isinstance(name, str) or not is_library(module):
         return None
@@ -123,8 +123,9 @@ class Fingerprint:
         steps = [step for code in _code_objects(function.__code__) for step in dis.get_instructions(code)]
         names = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
         if not is_library(function.__globals__.get("__name__")):
-            for name in {"globals", "eval", "exec"} & set(names) - function.__globals__.keys():
-                raise UnidentifiableError(f"{function.__name__} calls {name}()")
+            built_ins = set(names) - function.__globals__.keys()
+            if opaque := built_ins & {"globals", "eval", "exec"}:
+                raise UnidentifiableError(f"{function.__name__} calls {min(opaque)}()")
             if "modules" in function.__code__.co_names and "__main__" in function.__code__.co_consts:
                 raise UnidentifiableError("it uses the module __main__ as a whole")
             self.imports |= _imported(steps, function.__globals__.get("__package__"))

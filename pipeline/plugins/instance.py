@@ -60,7 +60,7 @@ class Instance:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Call it inside this."""
+        """The surroundings that `call` needs: its own modules and files, and the watch."""
         with (
             own_machine_code(self._code),
             self._importer.active() if self._importer else contextlib.nullcontext(),
@@ -113,50 +113,57 @@ class Instance:
     def unrecorded_files(self) -> Accesses:
         """What it has done with files that its identity does not allow for. Its answers must then not be stored."""
         files, seen = self.plugin.files, accesses(self._watch, self.plugin.files, self._mirror.root)
-        unknown = seen.sought - seen.written - files.known.written - files.digests.keys() - files.elsewhere
-        stamps = {name: stamp(self._mirror.root + str(files.path(name))) or stamp(name) for name in unknown}
-        # A file that was made while it ran is the work of a program that it started.
-        made = {
-            name for name, now in stamps.items() if now and now[-1] >= self._born_ns and name not in files.known.sought
-        }
-        sought = {name for name in unknown - made if stamps[name] or name not in files.known.sought}
-        written = (seen.written & files.known.sought | seen.written & seen.sought) - files.known.written
-        changed = {name for name, earlier in self._stamps.items() if stamp(files.path(name)) != earlier} - written
+        read = seen.sought | files.known.sought
+        rewritten = (seen.written & read) - files.known.written
+        changed = {name for name, earlier in self._stamps.items() if stamp(files.path(name)) != earlier} - rewritten
         # A parameter may name the output of a library that cannot be watched.
-        written |= changed & {*map(files.name, files_named_in(dict(self.plugin.params)))} - seen.sought
-        # A few files that it both writes and reads are worth recording, for a warning in later runs.
-        lasting = (
-            {name for name in written if stamp(files.path(name))} if len(files.known.written) < _MOST_REWRITTEN else ()
-        )
-        if sought or lasting or written & files.digests.keys():
-            return Accesses(frozenset(sought | {*lasting}), frozenset(written))
-        for name in changed:
-            raise RunError(changed_message(name))
+        named = {files.name(path) for path in files_named_in(dict(self.plugin.params))}
+        rewritten |= (changed & named) - seen.sought
+
+        sought = self._newly_sought(seen)
+        if len(files.known.written) < _MOST_REWRITTEN:  # a few are worth recording, for a warning in later runs
+            sought |= {name for name in rewritten if stamp(files.path(name))}
+        if sought or rewritten & files.digests.keys():
+            return Accesses(frozenset(sought), frozenset(rewritten))
+        if changed:
+            raise RunError(changed_message(min(changed)))
         return Accesses()
+
+    def _newly_sought(self, seen: Accesses) -> set[str]:
+        """The files that it has only read or looked for, and whose content or absence is not part of its identity."""
+        files, sought = self.plugin.files, set()
+        for name in seen.sought - seen.written - files.known.written - files.digests.keys() - files.elsewhere:
+            now = stamp(self._mirror.root + str(files.path(name))) or stamp(name)
+            if name in files.known.sought:
+                if now:  # it was thought to be missing
+                    sought.add(name)
+            elif not now or now[-1] < self._born_ns:  # one made while it ran is the work of a program that it started
+                sought.add(name)
+        return sought
 
 
 def watch_for(code: Snapshot, root: str = "") -> Watch:
-    own = [*code.sources.values(), *code.unshipped.values()]
-    folders = tuple(f"{root}{folder}/" for source in own for folder in source.package_folders or ())
-    return Watch({place + source.file for source in own for place in (root, "") if source.file}, folders)
+    sources = [*code.sources.values(), *code.unshipped.values()]
+    folders = tuple(f"{root}{folder}/" for source in sources for folder in source.package_folders or ())
+    return Watch({place + source.file for source in sources for place in (root, "") if source.file}, folders)
 
 
 def accesses(watch: Watch, files: DataFiles, root: str = "") -> Accesses:
-    """By the names that the files have on the driver."""
+    """What a watch has seen, by the names that the files have on the driver."""
     scratch = tuple(f"{path}/" for path in watch.written)
     sought = [path for path in watch.sought if not path.startswith(scratch) and not Path(path).is_dir()]
     # A pattern that fits what it writes would make every run new.
     sought = [path for path in sought if "*" not in path or not fnmatch.filter(watch.written, path)]
     return Accesses(
-        *(frozenset(files.name(path.removeprefix(root)) for path in own) for own in (sought, watch.written))
+        *(frozenset(files.name(path.removeprefix(root)) for path in paths) for paths in (sought, watch.written))
     )
 
 
 @contextlib.contextmanager
 def own_machine_code(code: Snapshot) -> Iterator[None]:
-    """Numba's `cache=True` would serve machine code with the constants of a helper or a data file as they once were.
+    """Inside, Numba finds no cache, so a user's functions are compiled once in each process.
 
-    So it finds no cache here: a user's functions are compiled once in each process.
+    `cache=True` would serve machine code with the constants of a helper or a data file as they once were.
     """
     if not code.uses_numba:
         yield

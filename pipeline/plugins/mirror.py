@@ -18,15 +18,15 @@ class FileMissingError(Exception):
 
 
 class Mirror:
-    """Where this machine has all that a plug-in needs, at the driver's paths, `root` is empty and nothing is done."""
+    """The copies of one plug-in's files. If this machine has them all at the driver's paths, `root` is empty."""
 
     def __init__(self, plugin: Plugin, contents: Mapping[str, bytes]) -> None:
         assert plugin.code is not None
         files, self.root = plugin.files, ""
         self._moved: dict[str, str] = {}
         sources = {source.file: source.text for source in plugin.code.sources.values() if source.file}
-        lacking = [name for name, digest in files.digests.items() if file_digest(files.path(name)) != digest]
-        if lacking or not all(Path(file).exists() for file in [*sources, *([files.folder] if files.digests else [])]):
+        missing = [name for name, digest in files.digests.items() if file_digest(files.path(name)) != digest]
+        if missing or not all(Path(file).exists() for file in [*sources, *([files.folder] if files.digests else [])]):
             self._folder = tempfile.TemporaryDirectory(prefix="hcnsim-")
             self.root = os.path.realpath(self._folder.name)
             Path(self.root + files.folder).mkdir(parents=True, exist_ok=True)
@@ -63,9 +63,10 @@ class Mirror:
         with contextlib.ExitStack() as stack:
             if self._start and self._start != os.getcwd():  # noqa: PTH109
                 stack.enter_context(contextlib.chdir(self._start))
-            for owner, name in ((builtins, "open"), (io, "open"), (os, "stat")) if self._moved else ():
-                stack.callback(setattr, owner, name, getattr(owner, name))
-                setattr(owner, name, self._redirected(getattr(owner, name)))
+            if self._moved:
+                for owner, name in ((builtins, "open"), (io, "open"), (os, "stat")):
+                    stack.callback(setattr, owner, name, getattr(owner, name))
+                    setattr(owner, name, self._redirected(getattr(owner, name)))
             yield
 
     def _redirected(self, function: Callable[..., Any]) -> Callable[..., Any]:

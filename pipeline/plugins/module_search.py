@@ -49,8 +49,8 @@ def is_installed_path(path: str) -> bool:
 
 def is_local(module: object) -> bool:
     """A module in a Python file of the user's, as against a library."""
-    own = getattr(module, "__dict__", {})
-    name, file = str(own.get("__name__")), str(own.get("__file__"))
+    attributes = getattr(module, "__dict__", {})
+    name, file = str(attributes.get("__name__")), str(attributes.get("__file__"))
     is_pythons = is_ours_or_pythons(name.partition(".")[0]) or file.startswith(_STANDARD_LIBRARY)
     return file.endswith(".py") and not is_pythons and not is_installed_path(file)
 

@@ -24,7 +24,7 @@ def is_built_once(function: Callable[..., Any]) -> bool:
 def user_params(
     key: str, problem: str, function: Callable[..., Any], given: dict[str, Any], spellings: Spellings
 ) -> dict[str, Any]:
-    """Every kind of plug-in takes two arguments, then its parameters."""
+    """The checked parameters, with defaults. Every kind of plug-in takes two arguments before them."""
     arguments = 0 if is_built_once(function) else 2
     try:
         signature = inspect.signature(function)
@@ -34,8 +34,12 @@ def user_params(
     except (TypeError, ValueError):
         raise InputError(f"{problem} must take two arguments before its parameters. See docs/extending.md.") from None
     rest = list(signature.parameters.values())[arguments:]
-    named = {one.name: one for one in rest if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)}
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
+    named = {
+        argument.name: argument
+        for argument in rest
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+    }
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in signature.parameters.values())
     params = {
         name: _as_wanted(f"{key}.{name}", value, named.get(name), spellings.get(name, ()))
         for name, value in section(key, given, None if takes_any else named).items()

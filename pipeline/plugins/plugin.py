@@ -44,7 +44,7 @@ class Plugin:
 
     @property
     def identifying(self) -> dict[str, Any]:
-        """A parameter that a built-in gained later is left out at its earlier value, so that old rows keep their id."""
+        """The parameters in the id. One that a built-in gained later is left out at its earlier value."""
         earlier = {} if self.code else LATER_PARAMETERS.get(self.name, {})
         return {name: value for name, value in self.canonical.items() if name not in earlier or value != earlier[name]}
 

@@ -38,7 +38,7 @@ class _Code:
 
 
 class Resolver:
-    """Serves one command, so that all its jobs and points get the same copy of the code."""
+    """Makes the plug-ins of one command, so that all its jobs and points get the same copy of the code."""
 
     def __init__(self, folders: Sequence[Path]) -> None:
         self._folders, self._command = tuple(map(str, folders)), uuid.uuid4().hex
@@ -46,7 +46,7 @@ class Resolver:
         self._code: dict[str | int, _Code] = {}
 
     def resolve(self, key: str, value: Any, built_in: Mapping[str, Function], spellings: Spellings) -> Plugin:
-        """`value` is a target, or a mapping of `_target_` and parameters.
+        """The plug-in for an entry of the config: a target, or a mapping of `_target_` and parameters.
 
         A target is the name of a built-in, module.function, or a function itself.
         """
@@ -107,12 +107,16 @@ class Resolver:
         function = getattr(code.module, name, None)
         if not callable(function):
             inside = vars(code.module).items()
-            own = [other for other, item in inside if callable(item) and getattr(item, "__module__", "") == module]
-            raise InputError(f"{problem}: {module} has no function {name}. {suggest(name, own, f'{module}.')}")
+            functions = [
+                other for other, item in inside if callable(item) and getattr(item, "__module__", "") == module
+            ]
+            raise InputError(f"{problem}: {module} has no function {name}. {suggest(name, functions, f'{module}.')}")
         return code, function
 
     def _import(self, module: str) -> _Code:
-        """Importing can reveal modules that reading the source did not: under a computed name, or on a path that the
+        """Copy and import a module.
+
+        Importing can reveal modules that reading the source did not: under a computed name, or on a path that the
         code adds itself. So the two take turns until they agree.
         """
         roots = [module]

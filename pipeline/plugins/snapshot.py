@@ -128,13 +128,13 @@ def _take_modules(names: Sequence[str]) -> dict[str, ModuleType]:
 
 
 def locate(name: str, folders: Sequence[str]) -> ModuleSpec | None:
-    """The caller may have imported a module from a place that is no longer on the path."""
+    """Where a module lies. The caller may have imported it from a place that is no longer on the path."""
     imported = sys.modules.get(name)
     return find_module(name, [*folders, *sys.path]) or (imported.__spec__ if imported and is_local(imported) else None)
 
 
-def read_snapshot(roots: Sequence[str], folders: tuple[str, ...], own: str = "") -> Snapshot:
-    """The roots and the local modules that they import. The package of `own` is followed even if it is installed."""
+def read_snapshot(roots: Sequence[str], folders: tuple[str, ...], target: str = "") -> Snapshot:
+    """The roots and the local modules that they import. The package of `target` is followed even if it is installed."""
     sources: dict[str, _Source] = {}
     binaries: dict[str, tuple[str, bytes]] = {}
     waiting, seen = list(roots), {""}
@@ -145,7 +145,7 @@ def read_snapshot(roots: Sequence[str], folders: tuple[str, ...], own: str = "")
             continue
         seen.add(name)
         spec = None if top == "__main__" else locate(name, folders)
-        if spec is None or (top != own.partition(".")[0] and is_installed(spec)):
+        if spec is None or (top != target.partition(".")[0] and is_installed(spec)):
             continue
         waiting.append(name.rpartition(".")[0])
         folders_inside = None if spec.submodule_search_locations is None else tuple(spec.submodule_search_locations)
@@ -158,8 +158,8 @@ def read_snapshot(roots: Sequence[str], folders: tuple[str, ...], own: str = "")
         else:
             binaries[name] = spec.origin, hashlib.sha256(Path(spec.origin).read_bytes()).digest()
     code = (
-        sorted((name, one.text) for name, one in sources.items()),
-        sorted((name, one[1]) for name, one in binaries.items()),
+        sorted((name, source.text) for name, source in sources.items()),
+        sorted((name, digest) for name, (_, digest) in binaries.items()),
     )
     # Compiled extensions cannot be loaded twice, nor shipped: a package that has them runs as installed.
     fixed = {name.partition(".")[0] for name in binaries}

@@ -41,8 +41,8 @@ def _source(code: Any) -> str:
 
 
 def _class_source(kind: type) -> str:
-    """Python finds the methods of a class from a cell, but not the class."""
-    members = [_source(one) for one in vars(kind).values() if not inspect.isclass(one)]
+    """The source of a class from a cell, put together from its methods: Python finds only those."""
+    members = [_source(member) for member in vars(kind).values() if not inspect.isclass(member)]
     return f"class {kind.__name__}:\n" + ("\n".join(filter(None, members)) or "    pass\n")
 
 

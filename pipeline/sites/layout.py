@@ -104,10 +104,10 @@ def _with_kinds(path: Path, header: Header, sheet: Sheet) -> Layout:
     for row, place in zip(user_rows, user_places, strict=True):
         users[cell_of(row)].append(place)
     usual = Counter(map(len, filter(None, users))).most_common(1)
-    for row, own in zip(station_rows, users, strict=True):
-        if usual and len(own) != usual[0][0]:
+    for row, cell_users in zip(station_rows, users, strict=True):
+        if usual and len(cell_users) != usual[0][0]:
             raise row.error(
-                f"cell {row.cells['cell']!r} has {len(own)} users where others have {usual[0][0]}. "
+                f"cell {row.cells['cell']!r} has {len(cell_users)} users where others have {usual[0][0]}. "
                 "Give every cell one user for each cellular band, or leave all users out."
             )
     pairs = tuple(zip(map(cell_of, pair_rows), transmitters, receivers, strict=True))

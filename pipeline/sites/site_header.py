@@ -55,7 +55,7 @@ def find_header(path: Path, lines: Iterable[Line]) -> Header:
         for place, names in ((METRES, line.names), (DEGREES, _with_short_names(line))):
             if not set(place) <= set(names):
                 continue
-            for name in filter(_PART_OF_AN_ANGLE.fullmatch, names if place == DEGREES else ()):
+            if place == DEGREES and (name := next(filter(_PART_OF_AN_ANGLE.fullmatch, names), None)):
                 raise InputError(
                     f"{path}, line {line.number}: with {name}, the places are in degrees, minutes and seconds. "
                     "Give decimal degrees, in columns named lat and lon."
@@ -84,8 +84,8 @@ def _what_is_missing(path: Path, lines: Sequence[Line]) -> InputError:
     if likeliest is None or not any(likeliest.names) or any(map(is_number, likeliest.cells)):
         return InputError(f"{path}, line 1: there is no header. Begin with a line that names the columns: {remedy}.")
     where, names = f"{path}, line {likeliest.number}", _with_short_names(likeliest)
-    for one, other in (METRES, METRES[::-1], DEGREES, DEGREES[::-1]):
-        if one in names:
-            return InputError(f"{where}: the header lacks {other}, which goes with {one}. Add or rename a column.")
+    for column, partner in (METRES, METRES[::-1], DEGREES, DEGREES[::-1]):
+        if column in names:
+            return InputError(f"{where}: the header lacks {partner}, which goes with {column}. Add or rename a column.")
     found = listed([cell.strip() for cell in likeliest.cells if cell.strip()])
     return InputError(f"{where}: the header has no coordinates among {found}. Name two columns {remedy}.")

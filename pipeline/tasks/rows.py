@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
 from hcnsim.analysis.store.shards import row_schema
+from hcnsim.kernels.arrays import Ints
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.pipeline.config.cases import Allocator, Metric
@@ -37,24 +38,28 @@ def tabulate(
 
 
 def _to_arrow(table: str, batches: Sequence[Sequence[Columns]]) -> list[pa.Table]:
-    """A column that the allocators share is converted once."""
+    """One table for each allocator, from its columns in each batch. A column that they share is converted once."""
+    by_allocator, schema = list(zip(*batches, strict=True)), row_schema(table)
     tables: list[pa.Table] = []
-    for number, own in enumerate(zip(*batches, strict=True)):
-        is_shared = {
-            name: number > 0 and all(one[name] is first[0][name] for one, first in zip(own, batches, strict=True))
-            for name in own[0]
-        }
-        if not is_shared["drop"]:
-            order = np.argsort(np.concatenate([one["drop"] for one in own]), kind="stable")
+    for chunks in by_allocator:
+        shared = [name for name in schema.names if tables and _are_the_same(name, chunks, by_allocator[0])]
+        if "drop" not in shared:
+            order = np.argsort(np.concatenate([chunk["drop"] for chunk in chunks]), kind="stable")
         arrays = [
-            tables[0][field.name] if is_shared[field.name] else _array(field, [one[field.name] for one in own], order)
-            for field in row_schema(table)
+            tables[0][field.name]
+            if field.name in shared
+            else _array(field, [chunk[field.name] for chunk in chunks], order)
+            for field in schema
         ]
-        tables.append(pa.Table.from_arrays(arrays, schema=row_schema(table)))
+        tables.append(pa.Table.from_arrays(arrays, schema=schema))
     return tables
 
 
-def _array(field: pa.Field, columns: Sequence[Any], order: Any) -> pa.Array:
+def _are_the_same(name: str, chunks: Sequence[Columns], others: Sequence[Columns]) -> bool:
+    return all(chunk[name] is other[name] for chunk, other in zip(chunks, others, strict=True))
+
+
+def _array(field: pa.Field, columns: Sequence[Any], order: Ints) -> pa.Array:
     if columns[0] is None:
         return pa.nulls(len(order), field.type)
     if pa.types.is_list(field.type) or isinstance(columns[0], list):
@@ -74,12 +79,12 @@ def _drops(scored: Scored) -> list[Columns]:
         {
             "drop": scored.batch.streams.drops,
             **{name: values[:, index] for name, values in metrics.items()},
-            "iterations": one.answer.iterations,
-            "upper_bound_bps": one.answer.upper_bound_bps,
-            "floor_violations": one.answer.floor_violations,
-            "runtime_s": one.runtime_s,
+            "iterations": reply.answer.iterations,
+            "upper_bound_bps": reply.answer.upper_bound_bps,
+            "floor_violations": reply.answer.floor_violations,
+            "runtime_s": reply.runtime_s,
         }
-        for index, one in enumerate(scored.answered)
+        for index, reply in enumerate(scored.answered)
     ]
 
 
@@ -98,16 +103,21 @@ def _links(scored: Scored) -> list[Columns]:
     }
     with np.errstate(divide="ignore"):
         sinr_db = 10 * np.log10(rates.sinr)
-    own: dict[str, Any] = {"mode": rates.is_mmwave, "band": rates.band, "sinr_db": sinr_db, "rate_bps": rates.rate_bps}
+    by_allocator: dict[str, Any] = {
+        "mode": rates.is_mmwave,
+        "band": rates.band,
+        "sinr_db": sinr_db,
+        "rate_bps": rates.rate_bps,
+    }
     if rates.power_share is None:
         shared["power_share"] = np.ones(len(link))
     else:
         is_off = rates.power_share == 0
-        own["mode"] = np.where(is_off, _WORDS["mode"].index("off"), rates.is_mmwave)
-        own |= {name: np.where(is_off, np.nan, own[name]) for name in ("band", "sinr_db")}
-        own["power_share"] = rates.power_share
+        by_allocator["mode"] = np.where(is_off, _WORDS["mode"].index("off"), rates.is_mmwave)
+        by_allocator |= {name: np.where(is_off, np.nan, by_allocator[name]) for name in ("band", "sinr_db")}
+        by_allocator["power_share"] = rates.power_share
     return [
-        shared | {name: values[:, index].ravel() for name, values in own.items()}
+        shared | {name: values[:, index].ravel() for name, values in by_allocator.items()}
         for index in range(len(scored.answered))
     ]
 
@@ -131,11 +141,11 @@ def _gain_tables(scored: Scored) -> list[Columns]:
     return [
         shared
         | {
-            "bands": one.answer.bands,
-            "power_share": power_share_of(one.answer),
+            "bands": reply.answer.bands,
+            "power_share": power_share_of(reply.answer),
             "system_rate_bps": scored.rates.system_rate_bps[:, index],
         }
-        for index, one in enumerate(scored.answered)
+        for index, reply in enumerate(scored.answered)
     ]
 
 
@@ -152,17 +162,18 @@ def _measured(metric: Metric) -> Callable[[Scored], list[Columns]]:
 
 def _reported(scored: Scored, allocators: Sequence[Allocator]) -> list[Columns]:
     columns = []
-    for allocator, one in zip(allocators, scored.answered, strict=True):
+    for allocator, reply in zip(allocators, scored.answered, strict=True):
         drops = np.repeat(
-            scored.batch.streams.drops[: len(one.reported)], np.array([len(own) for own in one.reported], int)
+            scored.batch.streams.drops[: len(reply.reported)],
+            np.array([len(numbers) for numbers in reply.reported], int),
         )
-        items = [item for own in one.reported for item in sorted(own.items())]
+        items = [item for numbers in reply.reported for item in sorted(numbers.items())]
         named = _named(drops, [name for name, _ in items], allocator.id, "{}")
         columns.append(named | {"value": np.array([value for _, value in items], float)})
     return columns
 
 
-def _named(drops: Any, names: list[str], identifier: str, params: str) -> Columns:
+def _named(drops: Ints, names: list[str], identifier: str, params: str) -> Columns:
     return {
         "drop": drops,
         "metric": names,

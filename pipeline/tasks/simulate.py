@@ -62,12 +62,12 @@ def simulate(case: Case, instances: Instances, seed: int, drops: range) -> Itera
         seen, batch = build(plan)
         answered = [step(seen) for step in steps]
         if batch is not seen:  # a bound holds only on the tables that it was proven for
-            answered = [replace(one, answer=replace(one.answer, upper_bound_bps=None)) for one in answered]
-        answers = [one.answer for one in answered]
+            answered = [replace(reply, answer=replace(reply.answer, upper_bound_bps=None)) for reply in answered]
+        answers = [reply.answer for reply in answered]
         bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
         if any(answer.power_share is not None for answer in answers):
             shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
-        reported = [one.reported for one in answered]
+        reported = [reply.reported for reply in answered]
         measured = {
             metric.id: user_calls.measure(metric, instances[metric.plugin.code_id], batch, answers, reported)
             for metric in case.metrics

@@ -37,7 +37,7 @@ class _Decision(NamedTuple):
     runtime_s: float
 
     def agrees(self, other: "_Decision") -> bool:
-        shares = [1.0 if one.power_share is None else one.power_share for one in (self, other)]
+        shares = [1.0 if decision.power_share is None else decision.power_share for decision in (self, other)]
         return np.array_equal(self.bands, other.bands) and bool(np.all(shares[0] == shares[1]))
 
 
@@ -54,7 +54,7 @@ def allocate(allocator: Allocator, instance: Instance, batch: Batch) -> tuple[An
     compiling = TimingListener()
 
     def clock_s() -> float:
-        """Not CPU time: it may work in threads or other processes. It stands still while Numba compiles."""
+        """Wall time, since it may work in threads or other processes. It stands still while Numba compiles."""
         return time.perf_counter() - (float(compiling.duration) if compiling.done else 0.0)
 
     def decide(row: int, rng: np.random.Generator, is_rehearsal: bool) -> _Decision:
@@ -96,7 +96,7 @@ def _extras(returned: Any) -> tuple[float, Numbers]:
 
 
 def _number(value: Any, name: str) -> float:
-    """NaN for a value that does not exist."""
+    """A number of the user's as a float, with NaN for one that does not exist."""
     if value is None:
         return math.nan
     value = value[()] if isinstance(value, np.ndarray) and not value.ndim else value
@@ -109,16 +109,16 @@ def _number(value: Any, name: str) -> float:
 def measure(
     metric: Metric, instance: Instance, batch: Batch, answers: Sequence[Answer], reported: Sequence[Sequence[Numbers]]
 ) -> Floats:
-    """(drop, allocator), on the drops as they are scored."""
+    """A metric's values, (drop, allocator), on the drops as they are scored."""
     culprit = f"Metric {metric.name}"
 
-    def value_of(row: int, answer: Answer, own: Sequence[Numbers], _is_rehearsal: bool) -> float:
+    def value_of(row: int, answer: Answer, reported_here: Sequence[Numbers], _is_rehearsal: bool) -> float:
         network, iterations = Network(batch, row), math.nan if answer.iterations is None else answer.iterations[row]
         allocation = Allocation(
             answer.bands[row].copy(),
             np.ones(network.n_pairs) if answer.power_share is None else answer.power_share[row].copy(),
             iterations=None if math.isnan(iterations) else int(iterations),
-            metrics=dict(own[row]) if own else {},
+            metrics=dict(reported_here[row]) if reported_here else {},
         )
         try:
             if metric.name in (allocation.metrics or {}):
@@ -137,8 +137,8 @@ def measure(
     return values
 
 
-def _are_equal(one: Any, other: Any) -> bool:
-    return np.array_equal(one, other, equal_nan=True)
+def _are_equal(first: Any, second: Any) -> bool:
+    return np.array_equal(first, second, equal_nan=True)
 
 
 def model(key: str, instance: Instance) -> Model:
@@ -176,7 +176,9 @@ def model(key: str, instance: Instance) -> Model:
 
 
 def _slip(key: str, values_db: Floats) -> str | None:
-    """Single paths prove nothing: a power law has a negative loss at under a metre."""
+    """The usual mistake that these values look like. Single paths prove nothing: a power law has a negative
+    loss at under a metre.
+    """
     typical = np.median(values_db)
     if key == "antenna":
         return (

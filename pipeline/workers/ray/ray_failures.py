@@ -19,7 +19,7 @@ _MORE_MEMORY = (
 
 
 def pause_before_retry_s(error: Exception, retries: int) -> float | None:
-    """None to give up. Ray's own retries would know no bound for memory."""
+    """How long to wait before the next try, or None to give up. Ray's own retries would know no bound for memory."""
     if isinstance(error, exceptions.OutOfMemoryError) and retries < len(MEMORY_PAUSES_S):
         return MEMORY_PAUSES_S[retries]
     return 0.0 if isinstance(error, _DEATHS) and retries < RETRIES else None

@@ -17,7 +17,7 @@ GO_ON = "Finished drops are stored. Once Ray is up again, run the same command t
 
 
 def amounts(resources: Resources) -> dict[str, float]:
-    """Under Ray's names."""
+    """What a task asks for, under Ray's names."""
     asked = {"CPU": resources.cpus, "GPU": resources.gpus, "memory": round(resources.memory_gb * 1e9)}
     return {name: amount for name, amount in asked.items() if amount}
 
@@ -50,7 +50,7 @@ class Nodes:
 
     @property
     def head_answers(self) -> bool:
-        """While it does not, every question to Ray would hang."""
+        """Whether the head can be reached. While it cannot, every question to Ray would hang."""
         return self._silent_since is None
 
     def slots(self, resources: Resources) -> int:

@@ -163,7 +163,7 @@ class RayPool:
         return self._functions[resources]
 
     def _ready(self, timeout_s: float) -> list[Any]:
-        """A wait costs time for every task in flight, so with many it gathers several."""
+        """The futures that have ended. A wait costs time for every task in flight, so with many it gathers several."""
         if not self._flying:
             time.sleep(timeout_s)
             return []
@@ -197,7 +197,7 @@ class RayPool:
         self._explain_silence_at = self._heard_at + SILENCE_S
 
     def _explain_waiting(self) -> None:
-        """Ray would wait without a word."""
+        """Say why nothing happens, where Ray would wait without a word."""
         now = time.monotonic()
         self._explain_parking_at = min(self._explain_parking_at, now + NO_NODE_S) if self._parked else math.inf
         if now >= self._explain_parking_at:

@@ -156,7 +156,7 @@ def _cause(error: Exception, address: str) -> str:
 
 
 def _shut_down() -> None:
-    """Ray's workers and agents can outlive it by some seconds, so what it started is ended by id."""
+    """Leave Ray. Its workers and agents can outlive it by some seconds, so what it started is ended by id."""
     if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():
         return
     started = []
