@@ -13,6 +13,7 @@ links: false
 gain_tables: false
 precision: null
 recompute: false
+spot_check: true
 metrics: {}
 
 sweep:

@@ -5,6 +5,7 @@ docs/architecture.md has a diagram of it, and the words that it uses.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.store.selection import Selection
@@ -14,22 +15,25 @@ from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.planning.failures import Failures
 from hcnsim.pipeline.planning.folders import Folders
-from hcnsim.pipeline.planning.format1 import trials
 from hcnsim.pipeline.planning.goals import Goal, goals_of
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.planning.plan import plan
 from hcnsim.pipeline.planning.precision import Targets
+from hcnsim.pipeline.planning.spot_checks import SpotChecks
 from hcnsim.pipeline.tasks.results import FilesDiscovered, FilesNeeded, Stop, UserFailure
+from hcnsim.pipeline.tasks.spot_check import SpotCheck, Verdict
 from hcnsim.pipeline.tasks.task import TaskError
 from hcnsim.pipeline.tasks.work import Piece, Workload
 from hcnsim.pipeline.workers.backlog import Backlog
 from hcnsim.pipeline.workers.dispatch import dispatch
-from hcnsim.pipeline.workers.pool import Pool
+from hcnsim.pipeline.workers.pool import Pool, map_tasks
 from hcnsim.pipeline.workers.pools import Pools
 from hcnsim.pipeline.workers.progress import Progress
 from hcnsim.pipeline.workers.ray.ray_job import warnings_about_output
 from hcnsim.pipeline.workers.timings import Timings
 from hcnsim.pipeline.workers.writer import Writer
+
+Work = TypeVar("Work", Piece, SpotCheck)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class _Command:
         self._folders = Folders(requests, pools.running, self._failures, console)
         self._identities = Identities(requests.values(), self._folders.versions(), console)
         self._targets = Targets(console.warn)
+        self._spot_checks = SpotChecks()
         self._timings = Timings()
 
     def run(self) -> Outcome:
@@ -74,24 +79,35 @@ class _Command:
                 goals = goals_of(requests, self._targets.drops_at)
                 if not folders.take_stock(goals):
                     continue
-                if found := next(trials(goals, stock, {version.recipe for version in folders.versions()}), None):
-                    self._respond(*found, self._pools.running())
+                if checks := self._spot_checks.due(goals, stock.stored_for):
+                    self._spot_check(checks)
                 elif pieces := plan(goals, stock.stored_for, folders.destination):
                     if folders.open_for(pieces, goals, requests):
                         self._compute(pieces)
                 elif not self._targets.grow(requests, stock):
-                    for text in self._identities.unseen_changes():
-                        self._console.warn(text)
                     return Outcome(folders.finish(goals, requests), self._failures.errors)
         finally:
             self._console.end_progress()
             folders.close(self._goals_of_all_jobs())
 
+    def _spot_check(self, checks: Sequence[SpotCheck]) -> None:
+        """After a check that finds something, the jobs that are left are checked again."""
+        for settings, checks_here in self._by_executor(checks).items():
+            pool = self._pools.choose(settings, lambda threads: 0.0)
+            for check, result in zip(checks_here, map_tasks(pool, checks_here), strict=True):
+                verdict = Verdict([(check.workload, result)]) if isinstance(result, TaskError) else result
+                for text in verdict.warnings:
+                    self._console.warn(text)
+                for work, stop in verdict.stops:
+                    self._respond(work, stop, pool)
+                if not verdict.stops:
+                    self._spot_checks.note_passed(check)
+
     def _compute(self, pieces: Sequence[Piece]) -> None:
         """One round. Whatever a stop halts is planned again, if a job still wants it."""
         progress, clock = Progress(pieces, self._console), self._pools.clock
-        for settings, own_pieces in self._by_executor(pieces).items():
-            backlog = Backlog(filter(lambda piece: self._is_wanted(piece.workload), own_pieces), self._timings)
+        for settings, pieces_here in self._by_executor(pieces).items():
+            backlog = Backlog(filter(lambda piece: self._is_wanted(piece.workload), pieces_here), self._timings)
             while backlog:  # once more if the work outgrows this process and moves to Ray
                 pool = self._pools.choose(settings, backlog.likely_s)
                 for work, stop in dispatch(backlog, pool, Writer(clock), progress, self._is_wanted, clock):
@@ -116,10 +132,10 @@ class _Command:
     def _is_wanted(self, work: Workload) -> bool:
         return self._failures.errors.keys().isdisjoint(work.jobs) and self._identities.are_current(work)
 
-    def _by_executor(self, pieces: Sequence[Piece]) -> dict[ExecutorSettings, list[Piece]]:
-        grouped: dict[ExecutorSettings, list[Piece]] = {}
-        for piece in pieces:
-            grouped.setdefault(self._requests[piece.workload.jobs[0]].executor, []).append(piece)
+    def _by_executor(self, items: Sequence[Work]) -> dict[ExecutorSettings, list[Work]]:
+        grouped: dict[ExecutorSettings, list[Work]] = {}
+        for item in items:
+            grouped.setdefault(self._requests[item.workload.jobs[0]].executor, []).append(item)
         return grouped
 
     def _goals_of_all_jobs(self) -> list[Goal]:

@@ -26,7 +26,7 @@ from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.plugins.instance import instances_of
 from hcnsim.pipeline.tasks.rows import tabulate
 from hcnsim.pipeline.tasks.simulate import simulate
-from hcnsim.pipeline.tasks.slices import one_blas_thread
+from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 
 def show_drop(request: Request, drop: int) -> int:

@@ -126,7 +126,9 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     _check_view(view, cases[0])
 
     of_results = [
-        text for text in composed.overrides if key_of(text).split(".")[0] not in ("executor", "hydra", "recompute")
+        text
+        for text in composed.overrides
+        if key_of(text).split(".")[0] not in ("executor", "hydra", "recompute", "spot_check")
     ]
     arguments = [*composed.invocation.flags, *of_results]
     command = shlex.join(["hcnsim", "run", *(text for text in arguments if key_of(text) != "output")])
@@ -142,7 +144,7 @@ def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
         "", composed.config, [*rules_of(RunSettings), "scenario", "allocator", "metrics", "sweep", "executor"]
     )
     # A user's own primary config may be older than these keys.
-    config = {"recompute": False} | config
+    config = {"recompute": False, "spot_check": True} | config
     config["sweep"] = {"zip": False, "baseline": None} | section(
         "sweep", config.get("sweep"), [*rules_of(SweepSettings), "over"]
     )

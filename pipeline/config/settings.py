@@ -19,6 +19,7 @@ class RunSettings:
     gain_tables: Annotated[bool, Rule("Also store gain tables with each allocator's answers")]
     precision: Annotated[float | None, Rule("Add drops until each 95% half-width is within this fraction", 1e-6, 1)]
     recompute: Annotated[bool, Rule("Compute the rows asked for again, and replace them")]
+    spot_check: Annotated[bool, Rule("Compute a few stored drops of your functions again before their rows are reused")]
 
 
 @dataclass(frozen=True)

@@ -54,8 +54,9 @@ class PolicyAllocator:
 
 
 class BandEnv(gymnasium.Env[Observation, np.int64]):
-    """The environment. A reward is the change in the system rate, in bit/s. A drop with no pairs has one step, which earns nothing.
+    """The environment. A reward is the change in the system rate, in bit/s.
 
+    A drop with no pairs has one step, which earns nothing.
     Observations are of the drop as an allocator sees it, and rewards of the drop as it is scored.
     """
 

@@ -23,6 +23,7 @@ class Wish:
     parts: tuple[str, ...]
     metrics: tuple[Metric, ...]
     recompute: bool
+    spot_check: bool
 
     def covers(self, part: str, drop: int) -> bool:
         """An allocator's own numbers go with its drops."""
@@ -76,7 +77,15 @@ def goals_of(requests: Mapping[JobId, Request], drops_at: Callable[[JobId, Reque
         folder, settings = sweep_folder(request), request.settings
         for case in request.cases:
             parts = (*request.tables, *(metric.part for metric in case.metrics))
-            wish = Wish(job, request.origin, drops_at(job, request, case), parts, case.metrics, settings.recompute)
+            wish = Wish(
+                job,
+                request.origin,
+                drops_at(job, request, case),
+                parts,
+                case.metrics,
+                settings.recompute,
+                settings.spot_check,
+            )
             for allocator in case.allocators:
                 key = folder, series_of(case.point, allocator, settings.seed)
                 subjects.setdefault(key, (case.point, allocator))

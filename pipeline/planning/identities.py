@@ -5,7 +5,7 @@ sees more goes on under the id that follows from it.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from hcnsim.analysis.store.versions import Version
@@ -69,17 +69,3 @@ class Identities:
             self._console.say_once(
                 f"{plugin.target} reads {', '.join(added[:3])}{more}: the content is part of its identity"
             )
-        for name in sorted(only_on_workers):
-            self._console.warn(
-                f"{plugin.target} reads {name}, which only workers have, so its changes go unnoticed. "
-                "Put it on this machine too, or use recompute=true after a change."
-            )
-
-    def unseen_changes(self) -> Iterator[str]:
-        """A warning for each file that a function has written, but may also take as input."""
-        for plugin in self._plugins.values():
-            for name in sorted(plugin.files.known.sought & plugin.files.known.written):
-                yield (
-                    f"{plugin.target} writes {name} and may read it, so it is no part of its identity. "
-                    "If you replace that file, use recompute=true."
-                )

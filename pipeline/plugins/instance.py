@@ -47,7 +47,7 @@ def instances_of(plugins: Iterable[Plugin]) -> dict[str, "Instance"]:
 
 
 class Instance:
-    def __init__(self, plugin: Plugin, contents: Contents) -> None:
+    def __init__(self, plugin: Plugin, contents: Contents, *, rehearses: bool = True) -> None:
         assert plugin.code is not None
         self.plugin, self.warnings = plugin, dict[str, None]()
         stamps = {name: stamp(plugin.files.path(name)) for name in plugin.files.digests}
@@ -56,7 +56,7 @@ class Instance:
         self._importer = None if plugin.live else Importer(plugin.code, self._mirror.root, strict=False)
         self._watch = watch_for(plugin.code, self._mirror.root)
         self._code, self._function = plugin.code, plugin.live
-        self._is_built, self._repeats, self._born_ns = False, _REPEATS, time.time_ns()
+        self._is_built, self._repeats, self._born_ns = False, _REPEATS if rehearses else 0, time.time_ns()
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -104,10 +104,7 @@ class Instance:
         result = attempt(False)
         self._repeats = self._repeats - 1 if time.perf_counter() - began < _QUICK_S else 0
         if not same(rehearsal, result):
-            self.warnings[
-                f"{culprit} gave two answers for one drop, so its rows cannot be reproduced. Take all randomness from "
-                "rng, not from numpy.random or random, and keep no state between calls."
-            ] = None
+            self.warnings[two_answers(culprit)] = None
         return result
 
     def unrecorded_files(self) -> Accesses:
@@ -121,7 +118,7 @@ class Instance:
         rewritten |= (changed & named) - seen.sought
 
         sought = self._newly_sought(seen)
-        if len(files.known.written) < _MOST_REWRITTEN:  # a few are worth recording, for a warning in later runs
+        if len(files.known.written) < _MOST_REWRITTEN:  # a later run that only reads them keeps the id
             sought |= {name for name in rewritten if stamp(files.path(name))}
         if sought or rewritten & files.digests.keys():
             return Accesses(frozenset(sought), frozenset(rewritten))
@@ -140,6 +137,13 @@ class Instance:
             elif not now or now[-1] < self._born_ns:  # one made while it ran is the work of a program that it started
                 sought.add(name)
         return sought
+
+
+def two_answers(culprit: str) -> str:
+    return (
+        f"{culprit} gave two answers for one drop, so its rows cannot be reproduced. Take all randomness from "
+        "rng, not from numpy.random or random, and keep no state between calls."
+    )
 
 
 def watch_for(code: Snapshot, root: str = "") -> Watch:

@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import inspect
-import re
 import sys
 import traceback
 import uuid
@@ -173,15 +172,6 @@ def _trusted(problem: str, snapshot: Snapshot) -> Snapshot:
                     SettingWarning,
                     stacklevel=1,
                 )
-    if variable := re.search(
-        r"""\b(?:environ(?:\.get)?|getenv)[(\[]["'](\w+)["'](?!\]\s*=[^=])""", "".join(snapshot.texts.values())
-    ):
-        warnings.warn(
-            f"{problem} reads the environment variable {variable[1]}, whose changes hcnsim cannot see. If its answers "
-            f"depend on it, make it a parameter with the value ${{oc.env:{variable[1]}}}.",
-            SettingWarning,
-            stacklevel=1,
-        )
     return _afresh(problem, "it imports __main__", snapshot) if snapshot.imports_main else snapshot
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import Rows, add_rows
-from hcnsim.pipeline.tasks.slices import RowsByPart
+from hcnsim.pipeline.tasks.steps import RowsByPart
 from hcnsim.pipeline.tasks.work import Workload
 
 

@@ -4,7 +4,7 @@ import contextlib
 import threading
 from concurrent import futures
 
-from hcnsim.pipeline.tasks.slices import one_blas_thread
+from hcnsim.pipeline.tasks.steps import one_blas_thread
 from hcnsim.pipeline.tasks.task import Host, Task, attempt
 from hcnsim.pipeline.workers.pool import Ended, InlinePool
 

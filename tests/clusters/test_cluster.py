@@ -109,6 +109,12 @@ def test_a_sweep_waits_for_cpus_spreads_over_joining_nodes_and_survives_losing_o
     run(*settings, "output=calm", config_dir="code")
     assert stored().equals(stored("calm"))
 
+    for file in cluster.trail.iterdir():
+        file.unlink()
+    with cluster.run(*settings, "--config-dir", "code") as process:
+        assert "stored already" in process.finish().err
+    assert os.listdir(cluster.trail), "the spot check runs on a worker"
+
 
 def test_inside_a_job_auto_finds_the_cluster_and_a_worker_that_dies_is_retried(cluster):
     Path("fragile.py").write_text(

@@ -40,7 +40,7 @@ MINE = """
     def choose(network, rng):
         if network.drop >= 20:
             open("late.txt").close()
-        band = int(os.environ["BA" + "ND"])
+        band = int(os.environ["BAND"])
         return api.Allocation([band] * network.n_pairs, metrics={"reported": band})
     def measured(network, allocation): return allocation.bands[0]
 """

@@ -91,7 +91,7 @@ UNSEEN = """
     import os
     from hcnsim.pipeline import api
     def choose(network, rng):
-        band = int(os.environ['BA' + 'ND'])
+        band = int(os.environ['BAND'])
         return api.Allocation([band] * network.n_pairs, metrics={'reported': band})
     def measured(network, allocation): return allocation.bands[0]
 """

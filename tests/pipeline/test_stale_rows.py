@@ -149,13 +149,12 @@ def test_a_library_that_this_process_holds_in_an_older_form_is_refused():
         on_mmwave()
 
 
-def test_a_file_that_it_makes_and_then_reads_is_spoken_of_in_later_runs(capsys):
+def test_a_file_that_it_makes_and_then_reads_is_left_to_the_spot_check():
     reader("def band(*_):\n if not pathlib.Path('w.npy').exists(): numpy.save('w.npy', 0)\n return numpy.load('w.npy')")
-    on_mmwave()
-    capsys.readouterr()
+    assert on_mmwave() == on_mmwave("drops=5") == 0 and len(stored()) == 12
     save(3)
-    on_mmwave()
-    assert "writes w.npy and may read it" in capsys.readouterr().err
+    with pytest.raises(api.RunError, match="no longer gives the results"):
+        on_mmwave()
 
 
 def test_code_that_writes_is_called_once_for_each_drop():
@@ -167,7 +166,7 @@ def test_a_table_that_is_added_later_is_checked_against_the_stored_drops(monkeyp
     write("mine.py", "import os\nseen = os.environ\ndef band(*_): return seen['BAND']" + CHOOSE)
     for band, more in (("0", []), ("0", ["links=true"]), ("3", ["gain_tables=true"])):
         monkeypatch.setenv("BAND", band)
-        run(*MINE, *more)
+        run(*MINE, *more, "spot_check=false")
         assert ("no longer gives the rates" in capsys.readouterr().err) == (band == "3")
 
 
@@ -309,9 +308,8 @@ def test_recompute_replaces_the_rows_asked_for_and_leaves_no_table_that_disagree
     write("mine.py", "import os\ndef band(*_): return os.environ['BAND']" + CHOOSE)
     monkeypatch.setenv("BAND", "0")
     assert on_mmwave("links=true") == 0
-    assert "reads the environment variable BAND" in capsys.readouterr().err
     monkeypatch.setenv("BAND", "3")
-    assert on_mmwave() == 0 and on_mmwave("recompute=true", "drops=5") == 1
+    assert on_mmwave("spot_check=false") == 0 and on_mmwave("recompute=true", "drops=5") == 1
     assert (stored()["n_mmwave_pairs"] > 0).to_list() == [True] * 5 + [False] * 7
     assert stored(table="links")["drop"].min() == 5
     said = capsys.readouterr().err
