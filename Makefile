@@ -9,7 +9,7 @@ LINKS := $(abspath $(VENV))/links
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS) --editable
 STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,rate_vs_fairness,link_scheduling,mobility
 
-.PHONY: help install sweep-all studies test test-cluster test-floor lint format bench clean
+.PHONY: help install sweep-all studies test test-torch test-cluster test-floor lint format bench clean
 
 help: ## List these targets. ARGS="..." passes arguments to each one's command
 	@grep -E '^[a-z-]+:.*## ' Makefile | sed -E 's/:.*## /|/' | awk -F'|' '{printf "  make %-13s %s\n", $$1, $$2}'
@@ -24,6 +24,9 @@ studies: $(VENV)/.core ## Compare the allocators: run time, gap to the bound, fa
 
 test: $(VENV)/.dev ## Run all tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-torch: $(VENV)/.torch ## Run the tests that need PyTorch, which this installs
+	$(BIN)/python -m pytest tests/learning/with_torch.py $(ARGS)
 
 test-cluster: $(VENV)/.dev ## Run docs/clusters.md on two hosts in namespaces, with faults. Needs root
 	unshare --net --pid --fork --mount-proc --kill-child $(BIN)/python -m pytest -rP tests/clusters/on_two_hosts.py $(ARGS)
@@ -60,4 +63,8 @@ $(VENV)/.core: pyproject.toml $(CONSTRAINTS)
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) '.[$*]'
+	@touch $@
+
+$(VENV)/.torch: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS) torch==2.13.0 stable-baselines3
 	@touch $@

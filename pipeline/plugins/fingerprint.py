@@ -12,6 +12,7 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+from hcnsim.pipeline.plugins.foreign_arrays import array_content
 from hcnsim.pipeline.plugins.module_search import is_local
 from hcnsim.pipeline.plugins.transcript import Transcript
 
@@ -35,6 +36,21 @@ def is_jitted(value: object) -> bool:
     return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
 
 
+def fixed_signatures(jitted: Any) -> list[Any]:
+    """Those that a Numba function was declared with. It converts its arguments and its result to them."""
+    return [] if getattr(jitted, "_can_compile", True) else list(jitted.nopython_signatures)
+
+
+def cache_attributes(cached: Any) -> dict[str, Any]:
+    """What has been set on a cached function, beyond what it took over from the plain one."""
+    taken_over = getattr(cached.__wrapped__, "__dict__", {})
+    return {
+        name: item
+        for name, item in vars(cached).items()
+        if not name.startswith("__") and name != "cache_parameters" and taken_over.get(name, cached) is not item
+    }
+
+
 def is_lru_cache(value: object) -> bool:
     return isinstance(value, _LRU_CACHE)
 
@@ -54,6 +70,7 @@ class Fingerprint:
     def __init__(self, value: object) -> None:
         self.modules: set[str] = set()  # the user's own, which must be copied by value
         self.imports: set[str] = set()  # those that its functions import when they run
+        self.rests_on_pickles = False  # whether it holds an object whose pickle might hold an address
         self.transcript = Transcript()
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, object]]()
         try:
@@ -74,6 +91,7 @@ class Fingerprint:
         elif kind in (set, frozenset):  # whose order differs from process to process
             items = [Fingerprint(item) for item in value]
             self.modules.update(*(item.modules for item in items))
+            self.rests_on_pickles |= any(item.rests_on_pickles for item in items)
             self._add(("set", *sorted(item.digest for item in items)))
         elif id(value) in self._seen:
             self._add(("again", self._seen[id(value)][0]))
@@ -114,9 +132,15 @@ class Fingerprint:
         if isinstance(value, types.MethodType):
             return "method", value.__func__, value.__self__
         if is_jitted(value):
-            return "jitted", value.py_func, value.targetoptions
-        if isinstance(value, staticmethod | classmethod) or is_lru_cache(value):
+            declared = [*fixed_signatures(value), *sorted(value.locals.items())]
+            return "jitted", value.py_func, value.targetoptions, *map(str, declared)
+        if is_lru_cache(value):
+            return type(value).__name__, value.__wrapped__, *cache_attributes(value).items()
+        if isinstance(value, staticmethod | classmethod):
             return type(value).__name__, value.__wrapped__
+        if content := array_content(value):
+            return "array", type(value), *content, getattr(value, "__dict__", {})
+        self.rests_on_pickles |= not type(value).__module__.startswith(("numpy", "builtins", "functools"))
         return _reduced(value)
 
     def _function(self, function: types.FunctionType) -> tuple[Any, ...]:

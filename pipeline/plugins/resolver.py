@@ -134,11 +134,12 @@ class Resolver:
                 return _Code(snapshot, loaded, accesses(watch, self._files))
 
     def _copied(self, key: str, function: Function) -> _Code:
-        from hcnsim.pipeline.plugins.copying import pickled
+        from hcnsim.pipeline.plugins.copying import has_stable_identity, pickled
 
         try:
             seen = Fingerprint(function)
             copy = pickled(function, seen.modules)
+            is_stable = not seen.rests_on_pickles or has_stable_identity(copy)
         except UnidentifiableError as error:
             snapshot = _afresh(key, f"{error}", read_snapshot([], self._folders))
             return _Code(snapshot, live=function)
@@ -146,7 +147,10 @@ class Resolver:
         digest = hashlib.sha256(f"{seen.digest} {snapshot.digest}".encode()).hexdigest()
         name = key.partition(".")[2]
         cells = {f"{name}_cell.py": seen.transcript.text(name, function)}
-        return _Code(_trusted(key, replace(snapshot, digest=digest, cells=cells)), pickled=copy)
+        snapshot = _trusted(key, replace(snapshot, digest=digest, cells=cells))
+        if not is_stable:
+            snapshot = _afresh(key, "it holds an object that differs from copy to copy, as an address does", snapshot)
+        return _Code(snapshot, pickled=copy)
 
 
 def _built_in_params(key: str, function: Function, params: dict[str, Any]) -> dict[str, Any]:
