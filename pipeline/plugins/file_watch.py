@@ -13,6 +13,7 @@ import sys
 import sysconfig
 import threading
 import urllib.parse
+import weakref
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from types import FrameType
@@ -20,7 +21,8 @@ from typing import Any
 
 from hcnsim import analysis, conf, kernels, pipeline
 from hcnsim.pipeline.plugins.data_files import file_digest
-from hcnsim.pipeline.plugins.module_search import is_installed_path
+from hcnsim.pipeline.plugins.libraries import is_installed_path
+from hcnsim.pipeline.plugins.patching import replaced
 
 _EVENTS = ("open", "os.", "tempfile.", "sqlite3.", "ctypes.dlopen", "subprocess.", "glob.", "pathlib.")
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
@@ -29,7 +31,7 @@ _TABLE_LIBRARIES = ("polars.", "pyarrow.", "pandas.")
 _WRITERS = re.compile(r"write|Writer|sink_|\.to_|output")  # their functions that do
 
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/usr/bin/", "/usr/lib/", "/usr/share/zoneinfo/")
-_SYSTEM_PYTHON = (sysconfig.get_path("stdlib") + "/", sysconfig.get_path("scripts") + "/")
+_SYSTEM_PYTHON = (sysconfig.get_path("scripts") + "/",)
 _OURS = tuple(
     place(package.__path__[0]) + "/"
     for package in (analysis, conf, kernels, pipeline)
@@ -49,36 +51,57 @@ class Watch:
         self.sought: set[str] = set()
         self.written: set[str] = set()
         self._user_code, self._user_folders = user_code, user_folders
-        self._other_threads = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
+        # Not by their numbers, which a new thread takes over from one that has ended.
+        self._threads: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # that the code has started
+        self._caller: threading.Thread | None = None
+        self._inside = threading.local()  # noting a file may open others
         self._start = ""
 
     @contextlib.contextmanager
     def on(self) -> Iterator[None]:
         _install_hook()
-        earlier = os.stat, os.path.expanduser, sys.dont_write_bytecode
+        real_stat, real_expanduser, real_start = os.stat, os.path.expanduser, threading.Thread.start
 
         def stat(path: Any, *arguments: Any, **named: Any) -> os.stat_result:
             """`exists` raises no audit event, and code that falls back on a missing file depends on it too."""
             if named.get("dir_fd") is None:
                 self.note(path, self.sought)
-            return earlier[0](path, *arguments, **named)
+            return real_stat(path, *arguments, **named)
 
         def expanduser(path: Any) -> Any:
             """The libraries for tables open files in compiled code, but pass every path through here first."""
-            expanded = earlier[1](path)
+            expanded = real_expanduser(path)
             self._note_table(expanded, sys._getframe(1))
             return expanded
 
+        def start(thread: threading.Thread) -> None:
+            if self._is_watching():
+                self._threads.add(thread)
+            real_start(thread)
+
+        self._start, self._caller = os.getcwd(), threading.current_thread()  # noqa: PTH109
         # Bytecode would outlive an edit within the same second.
-        self._start, os.stat, os.path.expanduser, sys.dont_write_bytecode = os.getcwd(), stat, expanduser, True  # noqa: PTH109
+        wrote_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         _active.append(self)
         try:
-            yield
+            with (
+                replaced(os, "stat", stat),
+                replaced(os.path, "expanduser", expanduser),
+                replaced(threading.Thread, "start", start),
+            ):
+                yield
         finally:
             _active.remove(self)
-            os.stat, os.path.expanduser, sys.dont_write_bytecode = earlier
+            sys.dont_write_bytecode = wrote_no_bytecode
+
+    def _is_watching(self) -> bool:
+        """Whether this thread is the code's, and not one of the program that hcnsim is a guest in."""
+        thread = threading.current_thread()
+        return (thread is self._caller or thread in self._threads) and not getattr(self._inside, "is_true", False)
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if not self._is_watching():
+            return
         match event, arguments:
             case "open", (path, _, flags):
                 self.note(path, self.written if flags & _WRITING else self.sought)
@@ -128,11 +151,12 @@ class Watch:
     def _note_library(self, path: str) -> None:
         self.note(path, self.sought)
         whole = os.path.abspath(path)  # noqa: PTH100
-        if self._is_data(whole) and _loaded_libraries.setdefault(whole, now := file_digest(whole)) not in (now, None):
+        is_noted = whole in self.sought or os.path.relpath(whole, self._start) in self.sought
+        if is_noted and _loaded_libraries.setdefault(whole, now := file_digest(whole)) not in (now, None):
             raise RuntimeError(f"{path} has changed, but a process cannot load a library again. Restart Python.")
 
     def note(self, given: Any, among: set[str]) -> None:
-        if not isinstance(given, str | bytes | os.PathLike) or threading.get_ident() in self._other_threads:
+        if not isinstance(given, str | bytes | os.PathLike) or not self._is_watching():
             return
         text = os.fsdecode(given)
         if "__pycache__" in text:  # a module that is loaded by its path is read from its bytecode
@@ -142,8 +166,14 @@ class Watch:
                 return
         whole = os.path.abspath(text)  # noqa: PTH100
         path = whole if os.path.isabs(text) else os.path.relpath(whole, self._start)  # noqa: PTH117
-        if text not in ("", ":memory:") and path not in among and self._is_data(whole) and self._is_users_doing():
-            among.add(path)
+        if text in ("", ":memory:") or path in among:
+            return
+        self._inside.is_true = True
+        try:
+            if self._is_data(whole) and self._is_users_doing():
+                among.add(path)
+        finally:
+            self._inside.is_true = False
 
     def _is_data(self, path: str) -> bool:
         if path in self._user_code or path.startswith(_SYSTEM + _SYSTEM_PYTHON + _OURS):

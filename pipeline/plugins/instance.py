@@ -15,6 +15,7 @@ from hcnsim.pipeline.plugins.data_files import Accesses, Contents, DataFiles, ch
 from hcnsim.pipeline.plugins.file_watch import Watch
 from hcnsim.pipeline.plugins.mirror import Mirror
 from hcnsim.pipeline.plugins.parameters import is_built_once
+from hcnsim.pipeline.plugins.patching import USER_CODE
 from hcnsim.pipeline.plugins.plugin import Function, Plugin
 from hcnsim.pipeline.plugins.snapshot import Importer, Snapshot
 
@@ -33,11 +34,12 @@ def instance_of(plugin: Plugin, fetch: Callable[[], Contents] | None = None) -> 
     Each has modules of its own, so whatever they have loaded or cached was read by this plug-in, in this command.
     """
     key = plugin.command, plugin.code_id, *plugin.files.digests.items(), plugin.files.known, plugin.files.elsewhere
-    instance = _instances.pop(key, None) or Instance(plugin, fetch() if fetch else {})
-    for number, other in enumerate(reversed(list(_instances))):
-        if other[0] != plugin.command or number >= _MOST_INSTANCES:
-            del _instances[other]
-    _instances[key] = instance
+    with USER_CODE:
+        instance = _instances.pop(key, None) or Instance(plugin, fetch() if fetch else {})
+        for number, other in enumerate(reversed(list(_instances))):
+            if other[0] != plugin.command or number >= _MOST_INSTANCES:
+                del _instances[other]
+        _instances[key] = instance
     return instance
 
 
@@ -62,6 +64,7 @@ class Instance:
     def running(self) -> Iterator[None]:
         """The surroundings that `call` needs: its own modules and files, and the watch."""
         with (
+            USER_CODE,
             own_machine_code(self._code),
             self._importer.active() if self._importer else contextlib.nullcontext(),
             self._mirror.entered(),

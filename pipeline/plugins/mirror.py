@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.pipeline.plugins.data_files import file_digest
+from hcnsim.pipeline.plugins.patching import replaced
 from hcnsim.pipeline.plugins.plugin import Plugin
 
 
@@ -65,8 +66,7 @@ class Mirror:
                 stack.enter_context(contextlib.chdir(self._start))
             if self._moved:
                 for owner, name in ((builtins, "open"), (io, "open"), (os, "stat")):
-                    stack.callback(setattr, owner, name, getattr(owner, name))
-                    setattr(owner, name, self._redirected(getattr(owner, name)))
+                    stack.enter_context(replaced(owner, name, self._redirected(getattr(owner, name))))
             yield
 
     def _redirected(self, function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,12 +5,11 @@ import contextlib
 import importlib.abc
 import importlib.util
 import sys
-import sysconfig
 from collections import Counter
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec, PathFinder
 
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+from hcnsim.pipeline.plugins.libraries import is_installed_path
 
 
 def find_module(name: str, search: list[str]) -> ModuleSpec | None:
@@ -43,16 +42,11 @@ def is_installed(spec: ModuleSpec) -> bool:
     return place is None or is_installed_path(place)
 
 
-def is_installed_path(path: str) -> bool:
-    return "/site-packages/" in f"/{path}" or "/dist-packages/" in f"/{path}"
-
-
 def is_local(module: object) -> bool:
     """A module in a Python file of the user's, as against a library."""
     attributes = getattr(module, "__dict__", {})
     name, file = str(attributes.get("__name__")), str(attributes.get("__file__"))
-    is_pythons = is_ours_or_pythons(name.partition(".")[0]) or file.startswith(_STANDARD_LIBRARY)
-    return file.endswith(".py") and not is_pythons and not is_installed_path(file)
+    return file.endswith(".py") and not is_ours_or_pythons(name.partition(".")[0]) and not is_installed_path(file)
 
 
 def imported_names(text: str, spec: ModuleSpec) -> Iterator[str]:

@@ -15,11 +15,13 @@ from typing import Any
 
 from hcnsim.kernels.allowed_values import SettingWarning, rules_of
 from hcnsim.pipeline.errors import InputError, suggest
+from hcnsim.pipeline.plugins import libraries
 from hcnsim.pipeline.plugins.data_files import Accesses, DataFiles, declared_files, files_named_in
 from hcnsim.pipeline.plugins.fingerprint import Fingerprint, UnidentifiableError
 from hcnsim.pipeline.plugins.instance import accesses, own_machine_code, watch_for
 from hcnsim.pipeline.plugins.module_search import constants_in
 from hcnsim.pipeline.plugins.parameters import Spellings, user_params
+from hcnsim.pipeline.plugins.patching import USER_CODE
 from hcnsim.pipeline.plugins.plugin import Function, Plugin, user_traceback
 from hcnsim.pipeline.plugins.snapshot import Importer, Snapshot, UnseenImportError, locate, read_snapshot
 from hcnsim.pipeline.value_checks import checked_fields, section
@@ -42,6 +44,7 @@ class Resolver:
     def __init__(self, folders: Sequence[Path]) -> None:
         self._folders, self._command = tuple(map(str, folders)), uuid.uuid4().hex
         self._files = DataFiles(str(Path.cwd()))
+        libraries.look_again()
         self._code: dict[str | int, _Code] = {}
 
     def resolve(self, key: str, value: Any, built_in: Mapping[str, Function], spellings: Spellings) -> Plugin:
@@ -58,10 +61,12 @@ class Resolver:
         if callable(target):
             function, problem = target, key
             target = "__main__." + getattr(function, "__name__", type(function).__name__)
-            code = self._code.get(id(function)) or self._code.setdefault(id(function), self._copied(key, function))
+            with USER_CODE:
+                code = self._code.get(id(function)) or self._code.setdefault(id(function), self._copied(key, function))
         elif isinstance(target, str):
             problem = f"{key}._target_={target}"
-            code, function = self._imported(problem, target, built_in)
+            with USER_CODE:
+                code, function = self._imported(problem, target, built_in)
         else:
             choices = f" or one of: {', '.join(built_in)}" if built_in else ""
             raise InputError(

@@ -10,6 +10,7 @@ import hashlib
 import importlib.abc
 import importlib.util
 import linecache
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from hcnsim.pipeline.plugins.libraries import target_folders
 from hcnsim.pipeline.plugins.module_search import (
     find_module,
     imported_names,
@@ -50,6 +52,7 @@ class Snapshot:
     unshipped: Mapping[str, _Source]  # modules of packages that run as they are installed
     imports_main: bool = False  # then it depends on the calling script's variables
     cells: Mapping[str, str] = field(default_factory=dict)  # the text of functions that were given as objects
+    library_folders: tuple[str, ...] = field(default_factory=target_folders)  # which a worker's path may lack
 
     @functools.cached_property
     def uses_numba(self) -> bool:
@@ -75,6 +78,7 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._is_strict, self._unseen = strict, list[str]()
         self._snapshot, self.sources, self._root = snapshot, snapshot.sources, root
         self._modules: dict[str, ModuleType] = {}
+        sys.path += [folder for folder in snapshot.library_folders if folder not in map(os.path.abspath, sys.path)]
         self._installed = {name.partition(".")[0] for name in snapshot.unshipped}
         # What the caller has imported is hidden too, or importing it would never reach `find_spec`.
         self._callers = {

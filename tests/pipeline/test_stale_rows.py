@@ -4,6 +4,7 @@ import _ctypes_test
 import os
 import shutil
 import sys
+import threading
 import time
 import types
 from dataclasses import replace
@@ -13,12 +14,13 @@ from unittest import mock
 import numpy as np
 import polars as pl
 import pytest
-from support import SMALL, run, stored, write
+from support import SMALL, command, run, stored, write
 
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.plugins import data_files
+from hcnsim.pipeline.plugins.file_watch import Watch
 from hcnsim.pipeline.plugins.instance import Instance
 from hcnsim.pipeline.plugins.mirror import FileMissingError
 
@@ -386,3 +388,48 @@ def test_nor_is_compiling_on_a_later_drop():
     )
     with mock.patch("time.perf_counter", time.perf_counter), mock.patch("numba.core.event.timer", time.perf_counter):
         assert run(*MINE)["runtime_s"].max() < 20
+
+
+def test_a_library_installed_with_target_is_not_the_users_code(monkeypatch, computed):
+    write("libs/shelf/__init__.py", "import os\nBAND = int(open(os.path.dirname(__file__) + '/band').read())")
+    write("libs/shelf/band", "3")
+    write("libs/shelf-1.dist-info/RECORD", "shelf/__init__.py,,\nshelf/band,,\n")
+    write("libs/beside.py", "OFFSET = 0")
+    write("mine.py", "import beside, shelf\ndef band(*_): return shelf.BAND + beside.OFFSET" + CHOOSE)
+    monkeypatch.syspath_prepend("libs")
+    try:
+        plugin = build_request(compose(MINE)).allocators[0].plugin
+        assert set(plugin.code.sources) == {"mine", "beside"} and not plugin.files.digests
+        assert plugin.code.library_folders == (str(Path("libs").absolute()),) and on_mmwave() == 1
+    finally:
+        sys.modules.pop("shelf", None)
+
+
+def test_the_standard_library_behind_a_link_is_not_the_users_data():
+    write("mine.py", "def band(*_):\n import colorsys\n return 3 + len(open(colorsys.__file__).read(0))" + CHOOSE)
+    Path("link").symlink_to(Path(os.__file__).parent)
+    script = (
+        "import os, sysconfig; real = sysconfig.get_path\n"
+        "sysconfig.get_path = lambda name, *rest: os.path.abspath('link') if name == 'stdlib' else real(name, *rest)\n"
+        f"from hcnsim.pipeline import api; print(api.run({[*MINE, 'output=linked']})['allocator_id'][0])"
+    )
+    assert command(program=(sys.executable, "-c", script)).out.strip() == run(*MINE)["allocator_id"][0]
+
+
+def test_a_watched_function_can_copy_a_link():
+    write("a", "3"), Path("link").symlink_to("a")
+    copy = "shutil.copy2('link', tempfile.mkdtemp(dir='.') + '/copy', follow_symlinks=False)"
+    write("mine.py", f"import shutil, tempfile\ndef band(*_): {copy}; return 3" + CHOOSE)
+    assert on_mmwave() == 1
+
+
+def test_a_watch_sees_the_threads_that_its_code_starts_and_no_others():
+    write("ours", ""), write("theirs", "")
+    watch, is_on = Watch((), ()), threading.Event()
+    theirs = threading.Thread(target=lambda: is_on.wait() and Path("theirs").read_text())
+    theirs.start()
+    with watch.on():
+        is_on.set(), theirs.join()
+        ours = threading.Thread(target=Path("ours").read_text)  # which may well get the number of theirs
+        ours.start(), ours.join()
+    assert watch.sought == {"ours"}
