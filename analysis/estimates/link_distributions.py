@@ -25,6 +25,7 @@ _BIN_DB, _MOST_DB = 0.05, 4000
 _BINS = round(2 * _MOST_DB / _BIN_DB) + 1
 
 
+@np.errstate(under="ignore")
 def summarise_links(selection: Selection, varying: Sequence[str]) -> pl.DataFrame | None:
     """One row for each series and kind of link. None if no links are selected.
 

@@ -26,6 +26,7 @@ MOMENTS = ("n", "x", "y", "xx", "yy", "xy")
 Floats = NDArray[np.float64]
 
 
+@np.errstate(under="ignore")
 def moments(x: Floats, y: Floats | None = None) -> Floats:
     """The count, means and centred sums of products of each row, (row, moment). NaN in x is a missing value."""
     known = ~np.isnan(x)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.gain_tables import Tables
 
 
@@ -24,6 +24,7 @@ class Allocation:
     metrics: Mapping[str, float] | None = None
 
 
+@harmless_underflow
 def at_shares(tables: Tables, shares: Floats) -> Tables:
     """New tables, in which the pairs' full power is their share, (drop, pair), of what it was."""
     of_link = np.ones((len(shares), tables.signal.shape[-1]))

@@ -14,7 +14,7 @@ import numpy as np
 
 from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allowed_values import SettingError, rules_of
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -42,7 +42,7 @@ class Batched(Generic[Parameters, Result]):
     def __init__(
         self, function: Callable[Concatenate[Tables, Streams, Parameters], Answer], result: Callable[[Answer], Result]
     ) -> None:
-        self.for_batch: Callable[..., Answer] = function
+        self.for_batch: Callable[..., Answer] = harmless_underflow(function)
         self._result = result
         functools.update_wrapper(self, function)
         network_and_rng = list(inspect.signature(self.__call__).parameters.values())[:2]

@@ -12,7 +12,7 @@ from hcnsim.kernels.allocators.gain_matrix import tables_from_gain
 from hcnsim.kernels.allocators.ledger import NOWHERE
 from hcnsim.kernels.allocators.moves import Moves
 from hcnsim.kernels.allocators.power_updates import best_shares
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.rates import Rates, score
@@ -130,6 +130,7 @@ class Network:
         rates, stack = self._score(bands)
         return rates.sinr.reshape(*stack, self.n_links)
 
+    @harmless_underflow
     def link_power_w(self, bands: ArrayLike | Allocation) -> Floats:
         """What each link transmits, (..., link)."""
         checked, shares = checked_allocation(self._tables, bands, stacked=True)

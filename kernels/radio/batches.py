@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio import antenna
 from hcnsim.kernels.radio.channel import gain_tables
 from hcnsim.kernels.radio.gain_tables import Tables
@@ -46,6 +46,7 @@ class BatchPlan:
         """The drops as an allocator sees them."""
         return self.build_views()[0]
 
+    @harmless_underflow
     def build_views(self) -> tuple[Batch, Batch]:
         """The drops as an allocator sees them, and as they are scored: one object twice, where those agree."""
         scenario, streams = self.scenario, self.streams

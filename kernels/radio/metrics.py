@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hcnsim.kernels.arrays import harmless_underflow
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.rates import Rates
 
 
+@harmless_underflow
 def drop_metrics(rates: Rates, full_power_w: tuple[float, float]) -> dict[str, NDArray[Any]]:
     """Columns of the `drops` table, (drop, allocation). NaN marks a value that does not exist."""
     n_pairs, pair_bps = rates.n_pairs, rates.rate_bps[..., : rates.n_pairs]

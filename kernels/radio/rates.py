@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Flags, Floats, Ints
+from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 
 
@@ -39,6 +39,7 @@ class Rates:
         return self.d2d_rate_bps + self.cellular_rate_bps
 
 
+@harmless_underflow
 def score(tables: Tables, pair_bands: Ints, pair_power_share: Floats | None = None) -> Rates:
     """Score allocations, (drop, allocation, pair): rate_bps = width_hz * log2(1 + sinr / snr_gap).
 
