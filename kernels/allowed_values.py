@@ -10,10 +10,6 @@ class SettingError(ValueError):
     """Settings that the model cannot run. The message gives the key, the value and the way out."""
 
 
-class SettingWarning(UserWarning):
-    """Settings that run, but may not mean what the user thinks."""
-
-
 @dataclass(frozen=True)
 class Rule:
     """One line of help, and the range (ends included) or the words that are allowed."""

@@ -33,6 +33,7 @@ from hcnsim.pipeline.config.jobs import checked_jobs
 from hcnsim.pipeline.config.request import Request, build_one_point, build_request, checked_drop
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import UserCodeError, suggest
+from hcnsim.pipeline.guest import ONE_RUN_AT_A_TIME, before_using_polars
 from hcnsim.pipeline.interactive.choices import chosen
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.run import run as run_requests
@@ -83,6 +84,7 @@ def run(
     `allocators` and `metrics` are functions of your own, by name, which join those of the overrides.
     Asking for the table `links` or `gain_tables` stores it too. No figures are drawn.
     """
+    before_using_polars()
     _check_table(table)
     functions = _functions("allocator", allocators) | _functions("metrics", metrics)
     invocation = _invocation(overrides, config_dir)
@@ -95,7 +97,7 @@ def run(
             raise InputError(f"In {name}: {job}") from job
         requests[name] = job
     console = Console(quiet=quiet)
-    with Pools(requests.values(), console) as pools:
+    with ONE_RUN_AT_A_TIME, Pools(requests.values(), console) as pools:
         outcome = run_requests(requests, pools, console)
     if outcome.errors:
         raise next(iter(outcome.errors.values()))
@@ -163,6 +165,7 @@ def draw(network: Network, allocation: Any, *, style: Style = "screen", ax: "Axe
     """The map of one drop, with an `Allocation` or with plain bands."""
     from hcnsim.pipeline.interactive.plotting import map_figure
 
+    before_using_polars()
     return map_figure(network, allocation, style, ax)
 
 
@@ -224,6 +227,7 @@ def _check_table(table: str) -> None:
 
 
 def _stored(folder: Location, tables: Collection[str]) -> list[Selection]:
+    before_using_polars()
     selections, damage = select_stored(Folder.at(folder).remembering(), tables)
     if damage:
         raise StoreError("\n".join([*map(str, damage), "Run the sweep again to recompute what is damaged."]))

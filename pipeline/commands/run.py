@@ -13,7 +13,8 @@ from hcnsim.pipeline.commands.arguments import Parser
 from hcnsim.pipeline.commands.running import run_jobs
 from hcnsim.pipeline.config.compose import HYDRA_VERSION, Invocation
 from hcnsim.pipeline.config.hydra_errors import explained
-from hcnsim.pipeline.config.jobs import checked_jobs
+from hcnsim.pipeline.config.hydra_state import unused_hydra
+from hcnsim.pipeline.config.jobs import checked_jobs, expand
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import clean_copy
@@ -39,7 +40,12 @@ def main(arguments: Sequence[str]) -> int:
         return 0
     if options.cfg or options.info:
         flags = [f"--{name}={value}" for name in ("cfg", "package", "info") if (value := getattr(options, name))]
-        _let_hydra_show(options.overrides, options.invocation, [*flags, *(["--resolve"] if options.resolve else [])])
+        flags += ["--resolve"] if options.resolve else []
+        jobs_overrides = expand(options.overrides, options.invocation) if options.multirun else [options.overrides]
+        for number, overrides in enumerate(jobs_overrides, start=1):
+            if options.multirun:
+                print(f"--- # job {number} ({' '.join(overrides)})")
+            _let_hydra_show(overrides, options.invocation, flags)
         return 0
     resolver = Resolver(options.invocation.code_folders)
     jobs = checked_jobs(
@@ -55,14 +61,14 @@ def _show(sweeps: list["SweepReport"], pool: "Pool") -> None:
 
 
 def _let_hydra_show(overrides: Sequence[str], invocation: Invocation, flags: Sequence[str]) -> None:
-    app = hydra.main("pkg://hcnsim.conf", invocation.config_name or "config", HYDRA_VERSION)(lambda config: None)
     with (
+        unused_hydra(),
         clean_copy(invocation.config_dir, [*overrides, *invocation.flags]) as copy,
         explained(copy, invocation.config_dir),
         mock.patch.object(sys, "argv", ["hcnsim", *map(quoted, overrides), f"--config-dir={copy}", *flags]),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # or Hydra prints its errors and exits
     ):
-        app()
+        hydra.main("pkg://hcnsim.conf", invocation.config_name or "config", HYDRA_VERSION)(lambda config: None)()
 
 
 def _complete(action: Sequence[str]) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ from typing import Any
 from hcnsim.analysis.store.columns import metric_name_problem
 from hcnsim.analysis.store.series import Series
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allowed_values import Rule, SettingWarning, rules_of
+from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import MODEL_VERSION
 from hcnsim.pipeline.config.axes import axis_name
 from hcnsim.pipeline.config.compose import Composed
@@ -22,6 +21,7 @@ from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.plugins.plugin import Plugin, digest
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.sites.layout import keys_set_by, read_layout
 from hcnsim.pipeline.value_checks import checked, checked_fields, section, shown
 
@@ -150,11 +150,9 @@ class CaseBuilder:
         following = self._interpolations.at(values) if values else {}
         for key in [key for key in following if key[0] not in _PER_POINT]:
             if following.pop(key) != (once := functools.reduce(lambda part, name: part[name], key, self._config)):
-                warnings.warn(
+                warn_of_setting(
                     f"{'.'.join(key)} refers to a key that the sweep or the layout sets, but has one value for the "
-                    f"whole run: {shown(once)}. For one at each point, use --multirun.",
-                    SettingWarning,
-                    stacklevel=1,
+                    f"whole run: {shown(once)}. For one at each point, use --multirun."
                 )
         return with_values(self._config, {**following, **values})
 

@@ -11,12 +11,12 @@ from typing import Any
 import hydra
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from hcnsim.pipeline.config.hydra_errors import explained
-from hcnsim.pipeline.config.interpolation import Interpolations, check_size, resolvers
+from hcnsim.pipeline.config.hydra_errors import NO_PLUG_INS, explained, refuse_plug_ins
+from hcnsim.pipeline.config.hydra_state import unused_hydra
+from hcnsim.pipeline.config.interpolation import Interpolations, check_size, refuse_output_dir, resolvers
 from hcnsim.pipeline.config.overrides import key_of, quoted, spelled_numbers
 from hcnsim.pipeline.config.user_configs import FileValue, clean_copy, values_in
 from hcnsim.pipeline.errors import InputError
@@ -73,11 +73,12 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
         config = hydra.compose(name, given, return_hydra_config=True)
         of_hydra = config.hydra
         if not all("basic" in plugin._target_ for plugin in (of_hydra.launcher, of_hydra.sweeper)):
-            raise InputError("Hydra's launcher and sweeper plug-ins do not go with hcnsim. Use executor.address.")
+            raise InputError(NO_PLUG_INS)
         of_hydra.job.num, of_hydra.job.id = job_number, str(job_number)
         with resolvers(config, invocation.began):
             job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
             check_size(job)
+            refuse_output_dir(job)
             values: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
             set_here = {key_of(text) for text in overrides}
             params = {
@@ -103,20 +104,17 @@ def compose(overrides: Sequence[str], invocation: Invocation | None = None, job_
 
 @contextlib.contextmanager
 def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[None]:
-    """Hydra, set up as `hydra.main` would. Its state is global: the caller's is put back afterwards."""
-    callers = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
-    GlobalHydra.instance().clear()
-    try:
-        with (
-            clean_copy(invocation.config_dir, [*overrides, *invocation.flags]) as copy,
-            explained(copy, invocation.config_dir),
-            hydra.initialize_config_module("hcnsim.conf", version_base=HYDRA_VERSION),
-        ):
-            # What --config-dir does. Hydra has no public way to say it.
-            loader: Any = GlobalHydra.instance().config_loader()
-            anchor = SearchPathQuery(provider="schema")
-            loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
-            loader.repository.initialize_sources(loader.get_search_path())
-            yield
-    finally:
-        GlobalHydra.instance().hydra, HydraConfig.instance().cfg = callers
+    """Hydra, set up as `hydra.main` would."""
+    with (
+        unused_hydra(),
+        clean_copy(invocation.config_dir, [*overrides, *invocation.flags]) as copy,
+        explained(copy, invocation.config_dir),
+        hydra.initialize_config_module("hcnsim.conf", version_base=HYDRA_VERSION),
+    ):
+        refuse_plug_ins(overrides)
+        # What --config-dir does. Hydra has no public way to say it.
+        loader: Any = GlobalHydra.instance().config_loader()
+        anchor = SearchPathQuery(provider="schema")
+        loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
+        loader.repository.initialize_sources(loader.get_search_path())
+        yield

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import yaml
@@ -17,6 +17,20 @@ from hcnsim.pipeline.config.settings import ExecutorSettings, RunSettings, Sweep
 from hcnsim.pipeline.config.user_configs import packaged
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.value_checks import GROUPS
+
+NO_PLUG_INS = (
+    "Hydra's sweeper and launcher plug-ins, and their interval(...), do not work with hcnsim. For a grid, list the "
+    "values or use range(...), with --multirun or sweep.over. For a cluster, use executor.address. To let Optuna or "
+    "another optimiser choose the values, call api.run from it: see Tuning in docs/recipes.md."
+)
+
+
+def refuse_plug_ins(overrides: Iterable[str]) -> None:
+    for override in overrides:
+        key, value = key_of(override), override.partition("=")[2]
+        chooses_one = key in ("hydra/sweeper", "hydra/launcher") and value != "basic"
+        if chooses_one or re.match(r"(\w+\(.*)?interval\(", value):
+            raise InputError(f"{override}: {NO_PLUG_INS}")
 
 
 @contextlib.contextmanager
@@ -41,6 +55,8 @@ def _explain(error: Exception, copy: Path) -> str:
     text = re.sub(r"\nSee https?://\S+|\n\s+(full_key|object_type|reference_type)\W.*", "", str(error)).strip()
     if isinstance(error, RecursionError):
         return "An override or an interpolation is nested too deeply. Flatten it."
+    if re.search(r"'hydra/(sweeper|launcher)/|hydra\.(sweeper|launcher)\.(?!params)", text):
+        return NO_PLUG_INS
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         known = [*(packaged(group) if group in GROUPS else []), *(file.stem for file in (copy / group).glob("*.yaml"))]

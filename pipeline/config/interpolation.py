@@ -14,6 +14,7 @@ from hydra.core.utils import setup_globals
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from hcnsim.pipeline.config.hydra_state import borrowed
 from hcnsim.pipeline.errors import InputError
 
 Key = tuple[str, ...]
@@ -24,14 +25,14 @@ _MOST_LOOK_UPS = 20_000
 @contextlib.contextmanager
 def resolvers(config: DictConfig, now: datetime.datetime) -> Iterator[None]:
     """Inside, ${hydra:...} is of this job, and ${now:...} is the one time of its command."""
-    callers = HydraConfig.instance().cfg
-    HydraConfig.instance().cfg = cast(Any, config)
-    OmegaConf.register_new_resolver("now", lambda pattern: now.strftime(pattern), replace=True)
-    try:
-        yield
-    finally:
-        HydraConfig.instance().cfg = callers
+    with borrowed(HydraConfig):
+        HydraConfig.instance().cfg = cast(Any, config)
         setup_globals()
+        OmegaConf.register_new_resolver("now", lambda pattern: now.strftime(pattern), replace=True)
+        try:
+            yield
+        finally:
+            setup_globals()
 
 
 class Interpolations:
@@ -79,6 +80,16 @@ def check_size(job: DictConfig) -> None:
         look_ups = {key: sum(1 + within(name) for name in names) for key, names in targets.items()}
         if look_ups[worst := max(look_ups, key=look_ups.__getitem__)] > _MOST_LOOK_UPS:
             raise InputError(f"{worst} refers to itself, or to over {_MOST_LOOK_UPS:,} values. Write them out.")
+
+
+def refuse_output_dir(job: DictConfig) -> None:
+    """Refuse ${hydra:runtime.output_dir}, which would be null."""
+    for key, value in _leaves(OmegaConf.to_container(job), ()):
+        if re.search(r"\$\{\s*hydra:\s*runtime\.output_dir", repr(value)):
+            raise InputError(
+                f"{'.'.join(key)} refers to ${{hydra:runtime.output_dir}}, but Hydra makes no folder under hcnsim. "
+                "Results go to ${output}. For a new folder each time, use output=outputs/${now:%Y-%m-%d_%H-%M-%S}."
+            )
 
 
 def _leaves(value: Any, key: Key) -> Iterator[tuple[Key, Any]]:

@@ -43,7 +43,14 @@ def checked_jobs(
                 jobs[name] = error
             if len(jobs) + len(waiting) * (len(given) - number) > MAX_JOBS:
                 raise InputError(f"With hydra.sweeper.params, this makes over {MAX_JOBS:,} jobs. Split it.")
+    first, *others = jobs.values()
+    if isinstance(first, InputError) and others and all(_is_same_error(other, first) for other in others):
+        raise first  # it is the command's fault, and no job's
     return jobs
+
+
+def _is_same_error(job: object, error: InputError) -> bool:
+    return isinstance(job, InputError) and str(job) == str(error)
 
 
 def _only_job(overrides: Sequence[str], invocation: Invocation) -> Composed | None:

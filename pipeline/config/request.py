@@ -5,7 +5,6 @@ import numbers
 import re
 import shlex
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -14,7 +13,7 @@ from typing import Any
 from hcnsim.analysis.store.columns import AGAINST, LATER_KEYS, METRICS
 from hcnsim.analysis.store.series import Origin, View
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allowed_values import Rule, SettingWarning, rules_of
+from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
 from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
@@ -28,6 +27,7 @@ from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.plugins.plugin import Function, Plugin
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.plugins.resources import Resources
+from hcnsim.pipeline.setting_warnings import gathering, warn_of_setting
 from hcnsim.pipeline.value_checks import checked, checked_fields, section, shown, spelling_of
 
 LIBRARIES = ("hcnsim", "numpy", "numba", "highspy", "pyarrow", "polars", "ray", "hydra-core")
@@ -81,14 +81,9 @@ def build_request(
     With `pick_point`, overriding a key that the sweep varies chooses that value instead of being an error.
     """
     resolver = resolver or Resolver(composed.invocation.code_folders)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SettingWarning)
+    with gathering() as gathered:
         request = _build(composed, resolver, functions or {}, pick_point)
-    for warning in caught:
-        if warning.category is not SettingWarning:
-            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
-    of_settings = [str(warning.message) for warning in caught if warning.category is SettingWarning]
-    return replace(request, warnings=list(dict.fromkeys([*of_settings, *request.warnings])))
+    return replace(request, warnings=list(dict.fromkeys([*gathered, *request.warnings])))
 
 
 def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_point: bool) -> Request:
@@ -203,9 +198,7 @@ def _check_view(view: View, case: Case) -> None:
         if value is not None and value not in known and not (may_report and value.isidentifier()):
             raise InputError(f"sweep.{key}={value} is not known. {suggest(value, known, f'sweep.{key}=')}")
     if view.baseline is not None and view.baseline not in [allocator.name for allocator in case.allocators]:
-        warnings.warn(
-            f"sweep.baseline={view.baseline} is not among the allocators, so it has no effect.", SettingWarning, 1
-        )
+        warn_of_setting(f"sweep.baseline={view.baseline} is not among the allocators, so it has no effect.")
 
 
 def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Request:

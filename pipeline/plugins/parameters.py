@@ -3,12 +3,11 @@
 import inspect
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from hcnsim.kernels.allowed_values import SettingWarning
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.value_checks import NUMBER, section, shown, spelling_of, tidy
 
 Spellings = Mapping[str, Collection[str]]  # how the numbers given for each name were typed
@@ -44,6 +43,11 @@ def user_params(
         name: _as_wanted(f"{key}.{name}", value, named.get(name), spellings.get(name, ()))
         for name, value in section(key, given, None if takes_any else named).items()
     }
+    for name in filter(lambda name: _holds_a_target(params[name]), params):
+        warn_of_setting(
+            f"{key}.{name} has a _target_ of its own, which hcnsim does not build: it arrives as a dict. Build it in "
+            "your function, with hydra.utils.instantiate for example."
+        )
     for name, parameter in named.items():
         default = parameter.default
         if name not in params and default is parameter.empty:
@@ -52,6 +56,12 @@ def user_params(
         if name not in params and (default is None or is_plain):
             params[name] = default
     return params
+
+
+def _holds_a_target(value: Any) -> bool:
+    if isinstance(value, dict):
+        return "_target_" in value or any(map(_holds_a_target, value.values()))
+    return isinstance(value, list) and any(map(_holds_a_target, value))
 
 
 def _as_wanted(key: str, value: Any, parameter: inspect.Parameter | None, spellings: Collection[str]) -> Any:
@@ -84,10 +94,8 @@ def _as_wanted(key: str, value: Any, parameter: inspect.Parameter | None, spelli
         ):
             return text
         if loses_digits:
-            warnings.warn(
-                f"{key}={text} is read as the number {value!r}. To keep it as text, annotate the parameter as str.",
-                SettingWarning,
-                stacklevel=1,
+            warn_of_setting(
+                f"{key}={text} is read as the number {value!r}. To keep it as text, annotate the parameter as str."
             )
     if "float" in kinds:
         return float(number)

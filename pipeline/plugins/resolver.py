@@ -6,14 +6,13 @@ import inspect
 import sys
 import traceback
 import uuid
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hcnsim.kernels.allowed_values import SettingWarning, rules_of
+from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.plugins import libraries
 from hcnsim.pipeline.plugins.data_files import Accesses, DataFiles, declared_files, files_named_in
@@ -24,6 +23,7 @@ from hcnsim.pipeline.plugins.parameters import Spellings, user_params
 from hcnsim.pipeline.plugins.patching import USER_CODE
 from hcnsim.pipeline.plugins.plugin import Function, Plugin, user_traceback
 from hcnsim.pipeline.plugins.snapshot import Importer, Snapshot, UnseenImportError, locate, read_snapshot
+from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.value_checks import checked_fields, section
 
 _installed_texts: dict[str, str] = {}  # of the modules that this process cannot load again, by file
@@ -175,19 +175,15 @@ def _trusted(problem: str, snapshot: Snapshot) -> Snapshot:
     for name, source in snapshot.sources.items():
         for constant, value in constants_in(source.text).items():
             if type(now := getattr(sys.modules.get(name), constant, value)) in (int, float, str, bool) and now != value:
-                warnings.warn(
+                warn_of_setting(
                     f"{problem} runs {name} as its file has it, with {constant} = {value!r}, "
-                    f"not this session's {now!r}.",
-                    SettingWarning,
-                    stacklevel=1,
+                    f"not this session's {now!r}."
                 )
     return _afresh(problem, "it imports __main__", snapshot) if snapshot.imports_main else snapshot
 
 
 def _afresh(problem: str, reason: str, snapshot: Snapshot) -> Snapshot:
-    warnings.warn(
-        f"{problem} cannot be identified, because {reason}. Every run computes it afresh, as a new version.",
-        SettingWarning,
-        stacklevel=1,
+    warn_of_setting(
+        f"{problem} cannot be identified, because {reason}. Every run computes it afresh, as a new version."
     )
     return replace(snapshot, digest=uuid.uuid4().hex)

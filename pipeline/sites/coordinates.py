@@ -1,11 +1,10 @@
 """The places in a site's file, in metres, whether it gives metres or degrees."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
-from hcnsim.kernels.allowed_values import SettingWarning
 from hcnsim.kernels.radio.scenario import Position
+from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.sites.csv_sheet import Row, Sheet
 from hcnsim.pipeline.sites.geodesy import Degrees, LocalMap, shrinkage
 
@@ -34,11 +33,9 @@ def _warn_of_degrees(spots: Sequence[Spot], positions: Sequence[Position]) -> No
     smaller, larger = sorted(max(map(abs, axis)) for axis in axes)
     span = max(max(axis) - min(axis) for axis in axes)
     if smaller <= 90 and larger <= 360 and 0 < span < (20 if _are_fine(spots) else 2):
-        warnings.warn(
+        warn_of_setting(
             f"{spots[0][0].path}: x_m and y_m look like degrees. They are read as metres, which puts the whole site "
-            f"within {span:.2g} m. If they are degrees, name the columns lon and lat.",
-            SettingWarning,
-            stacklevel=2,
+            f"within {span:.2g} m. If they are degrees, name the columns lon and lat."
         )
 
 
@@ -61,7 +58,7 @@ def from_degrees(sheet: Sheet, spots: Sequence[Spot], n_stations: int) -> list[P
         raise row.error(f"{problem}, too far for a flat map. {remedy}")
     if (share := shrinkage(farthest_m)) > _TOLERATED_SHRINKAGE:
         text = f"{row.path}, line {row.line}: {problem}, where a flat map shortens distances by up to {share:.2%}."
-        warnings.warn(f"{text} {remedy}", SettingWarning, stacklevel=2)
+        warn_of_setting(f"{text} {remedy}")
     return [local_map.position_m(place) for place in places]
 
 

@@ -1,14 +1,13 @@
 """A user's site: a CSV file of stations, users and pairs."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hcnsim.kernels.allowed_values import SettingWarning
 from hcnsim.kernels.radio.scenario import MAX_LINKS, Layout, Position
 from hcnsim.pipeline.errors import InputError, suggest
+from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.sites.coordinates import from_degrees, from_metres
 from hcnsim.pipeline.sites.csv_sheet import Row, Sheet, first_lines, is_number
 from hcnsim.pipeline.sites.site_header import DEGREES, Header, find_header, listed
@@ -24,15 +23,13 @@ def read_layout(path: Path) -> Layout:
     sheet = Sheet(path, text, header.line, header.names, header.used, numeric, _row_counter())
     layout = _with_kinds(path, header, sheet) if header.has_kinds else _stations_alone(path, header, sheet)
     if ignored := header.ignored:
-        _warn(f"{path}: {'this column is' if len(ignored) == 1 else 'these columns are'} ignored: {listed(ignored)}.")
+        warn_of_setting(
+            f"{path}: {'this column is' if len(ignored) == 1 else 'these columns are'} ignored: {listed(ignored)}."
+        )
     if 0 < len(sheet.marked_rows) < len(sheet.rows):
         line = sheet.marked_rows[0].line
-        _warn(f"{path}, line {line}: the # is taken as part of a name. To leave the row out, delete it.")
+        warn_of_setting(f"{path}, line {line}: the # is taken as part of a name. To leave the row out, delete it.")
     return layout
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, SettingWarning, stacklevel=2)
 
 
 def _row_counter() -> Callable[[Row], None]:
@@ -71,7 +68,7 @@ def _stations_alone(path: Path, header: Header, sheet: Sheet) -> Layout:
             )
     stations = _positions(header, sheet, sheet.rows, len(sheet.rows))
     if (distinct := len(set(stations))) < len(stations):
-        _warn(
+        warn_of_setting(
             f"{path}: its {len(stations):,} rows hold only {distinct:,} different place{'s' if distinct > 1 else ''}. "
             "Each row is a cell of its own: if rows are sectors or carriers, keep one for each site."
         )

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from hcnsim.kernels.allowed_values import SettingWarning
 from hcnsim.pipeline import api
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.setting_warnings import SettingWarning
 from hcnsim.pipeline.sites.layout import read_layout
 
 LIST = "ID,LATITUDE,LONGITUDE,NAME\n1,48.2000,16.3700,a\n2,48.2010,16.3700,b\n"

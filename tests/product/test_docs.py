@@ -58,6 +58,8 @@ def test_recipes_agree_with_the_summary(hcnsim):
     assert names["gains"]["gain_percent"].to_list() == pytest.approx(gains["gain_percent"].to_list())
     assert names["edge"]["sinr_db_p5"].to_list() == pytest.approx(links["sinr_db_p5"].to_list())
 
+    assert names["loss"](names["best_db"]) < min(names["loss"](60), names["loss"](100))
+
     means, unfair, parked = (duckdb.sql(query).fetchall() for query in blocks("docs/recipes.md", "sql"))
     assert [row[2] for row in means] == pytest.approx(names["means"]["gbps"].to_list())
     assert unfair[0][2] == api.load("outputs").filter(allocator="hcn_heu")["jain_index"].min()
