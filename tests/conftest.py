@@ -9,6 +9,8 @@ from hcnsim.pipeline import cli
 from hcnsim.pipeline.tasks.compute import Compute
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+for name in ("http_proxy", "HTTP_PROXY"):  # the mocks are on this machine
+    os.environ.pop(name, None)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)

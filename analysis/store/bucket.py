@@ -1,7 +1,6 @@
 """An S3 bucket. Requests go to its real region, and are repeated while S3 is busy."""
 
 import functools
-import os
 import random
 import re
 import sys
@@ -14,11 +13,13 @@ from urllib.parse import parse_qsl
 
 import pyarrow.fs
 
+from hcnsim.analysis.store.aws_settings import aws_settings, proxy_for
 from hcnsim.analysis.store.store_errors import UnusableFolderError
 
 Answer = TypeVar("Answer")
 
 PATIENCE_S = 300.0
+SILENCE_S = 60.0  # before a request is given up, as in AWS's own tools. pyarrow would wait 3 s
 QUIET_S = 2.0  # trouble that passes sooner is not mentioned, and an endpoint that never answered gets no longer
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 20.0
 _MENTION_EVERY_S = 60.0
@@ -53,18 +54,19 @@ class Bucket:
     endpoint: str | None
     scheme: str | None
     presumed_region: str
+    virtual_addressing: bool = False
 
     @classmethod
     def named(cls, name: str, query: str) -> "Bucket":
-        options, env = dict(parse_qsl(query)), os.environ.get
+        options = dict(parse_qsl(query))
         if not name or "@" in name or options.keys() - {"endpoint_override", "region", "scheme"}:
             raise UnusableFolderError(
                 "An S3 location is s3://bucket/folder, with at most ?endpoint_override=, region= and scheme=. "
                 "Credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
             )
-        endpoint = options.get("endpoint_override") or env("AWS_ENDPOINT_URL_S3") or env("AWS_ENDPOINT_URL")
-        region = options.get("region") or env("AWS_REGION") or env("AWS_DEFAULT_REGION") or "us-east-1"
-        return cls(name, endpoint, options.get("scheme"), region)
+        aws = aws_settings()
+        endpoint, region = options.get("endpoint_override") or aws.endpoint, options.get("region") or aws.region
+        return cls(name, endpoint, options.get("scheme"), region or "us-east-1", aws.virtual_addressing)
 
     def listing(self, path: str, *, recursive: bool) -> list[Any]:
         selector = pyarrow.fs.FileSelector(path, allow_not_found=True, recursive=recursive)
@@ -104,10 +106,18 @@ class Bucket:
     def remedy(self, error: Exception) -> str:
         if self._may_pass(error):
             return "S3 stayed busy or out of reach for minutes. What was stored is intact: run the same command later."
+        if _UNREACHABLE.search(str(error)):
+            return f"Nothing answers at {self._url(self.presumed_region)}. Check the endpoint, and https_proxy."
         return "Check the bucket, endpoint and credentials."
 
     def _client(self, retries: int = 0) -> Any:
-        return _client(self.endpoint, self.scheme, _experience(self).region, retries)
+        return _client(self, _experience(self).region, retries)
+
+    def _url(self, region: str) -> str:
+        """Where its requests go."""
+        scheme, _, host = (self.endpoint or f"s3.{region}.amazonaws.com").rpartition("://")
+        prefix = f"{self.name}." if self.virtual_addressing or not self.endpoint else ""
+        return f"{scheme or self.scheme or 'https'}://{prefix}{host}"
 
     def _may_pass(self, error: Exception) -> bool:
         """An endpoint that has never answered is more likely misspelt, or out of this worker's reach."""
@@ -171,13 +181,17 @@ def _experience(bucket: Bucket) -> _Experience:
 
 
 @functools.cache
-def _client(endpoint: str | None, scheme: str | None, region: str, retries: int) -> Any:
-    """One for all tasks of a worker, which so keeps its connections."""
+def _client(bucket: Bucket, region: str, retries: int) -> Any:
+    """One for all tasks of a worker, which so keeps its connections. Each machine has its own way out."""
     return pyarrow.fs.S3FileSystem(
-        endpoint_override=endpoint,
+        endpoint_override=bucket.endpoint,
         region=region,
-        scheme=scheme,
+        scheme=bucket.scheme,
+        force_virtual_addressing=bucket.virtual_addressing,
+        proxy_options=proxy_for(bucket._url(region)),
+        tls_ca_file_path=aws_settings().ca_bundle,
         connect_timeout=10,
+        request_timeout=SILENCE_S,
         allow_delayed_open=True,  # a small file takes one request, not three
         background_writes=True,  # without this, closing the stream after a failed part publishes the other parts
         retry_strategy=pyarrow.fs.AwsDefaultS3RetryStrategy(retries),

@@ -12,7 +12,7 @@ from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory, sweep_folders
 from hcnsim.analysis.store.migration import dated_versions
 from hcnsim.analysis.store.series import Origin, Series, View, table_of
-from hcnsim.analysis.store.store_errors import DamagedShardError, UnusableFolderError
+from hcnsim.analysis.store.store_errors import DamagedShardError, StoreError, UnusableFolderError
 from hcnsim.analysis.store.versions import Version, read_versions
 
 
@@ -76,7 +76,7 @@ class Selection:
         name = series.shard_name(part, first)
         shard = shards.read(self.folder, name, columns, coded)
         if shard is None:
-            raise DamagedShardError(str(self.folder / name), "it vanished while results were being read")
+            raise StoreError(f"A run is replacing the rows of {self.folder / name}. Try again when it has finished.")
         frame, drops = pl.DataFrame(shard.rows), self.series[series].drops
         return frame if drops is None or shard.drops[-1].stop <= drops else frame.filter(pl.col("drop") < drops)
 

@@ -4,7 +4,7 @@ import functools
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -106,8 +106,18 @@ def read(folder: Folder, name: str, columns: Sequence[str] | None = None, coded:
     The `coded` columns of words may come as dictionaries, which is much quicker.
     """
     content = folder.read(name)
-    if content is None:
-        return None
+    while content is not None:
+        try:
+            return _decoded(content, folder, name, columns, coded)
+        except DamagedShardError:
+            # S3 is asked for a size and then for so many bytes, so a file that is replaced in between looks cut short.
+            earlier, content = content, replace(folder, fetched=None).read(name)
+            if content == earlier:
+                raise
+    return None
+
+
+def _decoded(content: bytes, folder: Folder, name: str, columns: Sequence[str] | None, coded: Sequence[str]) -> Shard:
     file, footer, version = _checked(content, folder / name)
     series, origin = Series(**json.loads(footer[b"hcnsim.series"])), _origin(footer[b"hcnsim.origin"])
     if b"hcnsim.drops" in footer:

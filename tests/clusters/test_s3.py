@@ -8,15 +8,18 @@ import signal
 import socket
 import sys
 import time
+from pathlib import Path
 from unittest import mock
 
+import boto3
 import mock_s3
 import pytest
 import reference
 from mock_s3 import refusal
-from support import ROOT, Process, comparable, run, stored, wait_for
+from support import ROOT, SMALL, Process, comparable, run, shard_files, stored, wait_for, write
 
 from hcnsim.analysis.store import bucket
+from hcnsim.analysis.store.aws_settings import proxy_for
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.pipeline import api
@@ -133,7 +136,7 @@ def test_an_endpoint_that_never_answered_is_not_waited_for(s3):
     with socket.socket() as closed, mock.patch.object(bucket, "QUIET_S", 0.1):
         closed.bind(("127.0.0.1", 0))
         folder = Folder.at("s3://bucket/study?endpoint_override=http://{}:{}".format(*closed.getsockname()))
-        with pytest.raises(StoreError, match="Check the bucket, endpoint"):
+        with pytest.raises(StoreError, match=r"Nothing answers at http://127.*https_proxy"):
             folder.files()
 
 
@@ -143,6 +146,87 @@ def test_an_endpoint_that_goes_away_is_waited_for(s3, folder, capsys):
     with mock.patch.multiple(bucket, QUIET_S=0, PATIENCE_S=0.3), pytest.raises(StoreError, match="command later"):
         folder.write("shard", b"")
     assert "is out of reach" in capsys.readouterr().err
+
+
+def test_a_server_that_takes_five_seconds_is_waited_for(s3, folder):
+    s3.refuse = lambda request: time.sleep(5)
+    assert folder.files() == [] and len(s3.requests) == 1
+
+
+@pytest.fixture
+def closed_port():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield f"localhost:{closed.getsockname()[1]}"
+
+
+def test_requests_go_through_the_proxy_unless_no_proxy_names_the_host(s3, closed_port, monkeypatch):
+    monkeypatch.setenv("http_proxy", s3.url.removeprefix("http://"))  # the mock also answers as a proxy
+    assert Folder.at(f"s3://bucket/study?endpoint_override=http://{closed_port}").files() == []
+    assert [request.host for request in s3.requests] == [closed_port]
+    monkeypatch.setenv("http_proxy", f"http://{closed_port}")
+    monkeypatch.setenv("no_proxy", "example.org,127.0.0.1")
+    assert Folder.at("s3://bucket/study").files() == []
+
+
+def test_https_proxy_is_for_amazon_and_for_endpoints_with_https(monkeypatch):
+    monkeypatch.setenv("https_proxy", "proxy:3128")
+    monkeypatch.setenv("no_proxy", ".campus")
+    proxies = [
+        proxy_for(bucket.Bucket("b", endpoint, None, "")._url("eu-west-3"))
+        for endpoint in (None, "store:9000", "https://s3.campus", "http://store")
+    ]
+    assert proxies == ["http://proxy:3128", "http://proxy:3128", None, None]
+
+
+PROFILES = """
+    [default]
+    endpoint_url = http://{closed}
+    [profile plain]
+    endpoint_url = {url}
+    [profile by_service]
+    endpoint_url = http://{closed}
+    services = campus
+    region = eu-west-3
+    [services campus]
+    s3 =
+      endpoint_url = {url}
+    [profile virtual]
+    endpoint_url = http://{closed}
+    s3 =
+      addressing_style = virtual
+"""
+
+
+@pytest.mark.parametrize("profile", ["plain", "by_service", "virtual"])
+def test_a_profile_is_read_as_boto3_reads_it(s3, closed_port, profile, monkeypatch):
+    write("config", PROFILES.format(url=s3.url, closed=closed_port))
+    for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_REGION"):
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(Path("config").absolute()))
+    monkeypatch.setenv("AWS_PROFILE", profile)
+    monkeypatch.setenv("http_proxy", s3.url)
+    folder = Folder.at("s3://bucket/study")
+    assert folder.s3.endpoint == boto3.Session().client("s3").meta.endpoint_url  # or this would look for Amazon
+    boto3.Session().client("s3").list_objects_v2(Bucket="bucket")
+    assert folder.files() == []
+    theirs, ours = ((one.host, one.path.rstrip("/"), one.headers["Authorization"].split("/")[2]) for one in s3.requests)
+    assert ours == theirs
+
+
+def test_a_shard_that_is_replaced_while_it_is_read_is_not_damaged(s3):
+    settings = *SMALL, "allocator=mmw"
+    run(*settings, "drops=3", "output=s3://bucket/study"), run(*settings, "drops=50", "output=longer")
+    (longer,) = shard_files("longer")
+    key = f"study/{longer.relative_to('longer')}"
+
+    def replace_it(request):
+        if request.method == "GET" and request.path.endswith(".parquet"):
+            s3.refuse = lambda request: None
+            s3.client.put_object(Bucket="bucket", Key=key, Body=longer.read_bytes())
+
+    s3.refuse = replace_it
+    assert len(api.load("s3://bucket/study")) == 50
 
 
 def test_a_folder_travels_without_credentials(folder):
