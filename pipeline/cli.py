@@ -60,6 +60,7 @@ def _prepare_process() -> None:
     atexit.register(gc.freeze)
     # The matrices are tiny: further BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's Accelerate, which threadpoolctl cannot limit
     # With a read-only home, matplotlib would warn, and build its font list on every run.
     if not os.access(os.path.expanduser("~"), os.W_OK) and (cache := cache_folder()):  # noqa: PTH111
         os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))

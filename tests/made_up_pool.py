@@ -32,8 +32,8 @@ class MadeUpPool:
     def is_busy(self):
         return bool(self._flying)
 
-    def expect(self, demand):
-        assert sum(demand.values()) >= len(self._flying)
+    def expect(self, kinds):
+        assert {task.resources for task in self._flying} <= set(kinds)
 
     def submit(self, task):
         owned = [block for other in [*self._flying, task] for block in owned_blocks(other)]

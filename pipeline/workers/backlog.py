@@ -4,15 +4,13 @@ A block has one writer at a time, so that a worker can add to its shard without 
 rest of a block waits for its writer. How the work is cut has no bearing on the rows.
 """
 
-import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.series import Series
-from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.compute import Compute
 from hcnsim.pipeline.tasks.work import Piece, Workload
 from hcnsim.pipeline.workers.timings import Timings
@@ -138,11 +136,3 @@ class Backlog:
             piece_s = (self._timings.likely_drop_s(piece.workload) or quickest_s) * len(piece.drops)
             total_s += piece_s / threads if piece.workload.may_share_a_process else piece_s
         return total_s
-
-    def demand(self, task_s: float) -> Counter[Resources]:
-        """The number of tasks that wait."""
-        demand: Counter[Resources] = Counter()
-        for piece in self:
-            piece_s = (self._timings.likely_drop_s(piece.workload) or 0) * len(piece.drops)
-            demand[piece.workload.resources] += min(max(math.ceil(piece_s / task_s), 1), len(piece.drops))
-        return demand

@@ -35,7 +35,9 @@ def dispatch(
         while pool.is_busy() or (backlog and not is_outgrown):
             if clock() - looked_at >= _LOOK_EVERY_S:
                 looked_at = clock()
-                pool.expect(backlog.demand(pool.task_s) + under_way)
+                pool.expect(
+                    {piece.workload.resources for piece in backlog} | {kind for kind in under_way if under_way[kind]}
+                )
                 if not is_outgrown and math.isfinite(pool.most_waiting_s):
                     is_outgrown = backlog.likely_s(pool.workers) > pool.most_waiting_s
 

@@ -1,7 +1,7 @@
 """A pool runs tasks. It knows nothing of drops."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
 from typing import Protocol, TypeVar, cast
 
 from hcnsim.pipeline.plugins.data_files import Contents, DataFiles
@@ -29,8 +29,8 @@ class Pool(Protocol):
 
     def is_busy(self) -> bool: ...
 
-    def expect(self, demand: Mapping[Resources, int]) -> None:
-        """How many tasks could run at once if there were the workers, those under way included. Called often."""
+    def expect(self, kinds: Collection[Resources]) -> None:
+        """What the tasks that wait or are under way ask for. Called often."""
 
     def send(self, files: DataFiles) -> None:
         """Make the content of these files available to later tasks, once for all of them."""
@@ -41,14 +41,14 @@ class Pool(Protocol):
         """The tasks that have ended. Waits a moment at most."""
 
     def abandon(self) -> None:
-        """Forget the tasks that have not, and withdraw the demand."""
+        """Forget the tasks that have not."""
 
 
 def map_tasks(pool: Pool, tasks: Sequence[Task[Result]]) -> list[Result | TaskError]:
     """The results of some tasks, in their order."""
     waiting, results = deque(tasks), dict[int, object]()
     try:
-        pool.expect(Counter(task.resources for task in tasks))
+        pool.expect({task.resources for task in tasks})
         while waiting or pool.is_busy():
             while waiting and pool.has_room():
                 pool.submit(waiting.popleft())
@@ -75,7 +75,7 @@ class InlinePool:
     def is_busy(self) -> bool:
         return self._task is not None
 
-    def expect(self, demand: Mapping[Resources, int]) -> None:
+    def expect(self, kinds: Collection[Resources]) -> None:
         pass
 
     def send(self, files: DataFiles) -> None:

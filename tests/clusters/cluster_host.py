@@ -7,6 +7,35 @@ from pathlib import Path
 
 private = runpy.run_path(str(Path(__file__).parents[2] / "pipeline/workers/ray/ray_private.py"))
 
+
+def ask_for(cluster, cpus):
+    from ray.autoscaler.v2.sdk import request_cluster_resources
+
+    bundles = [{"resources": {"CPU": 1}, "label_selector": {}}] * cpus
+    request_cluster_resources(cluster.gcs_address, bundles)
+
+
+def launches(cluster):
+    """How many of up to four nodes, with 8 CPUs and a GPU each, Ray's own scheduler would start now.
+
+    It is told of the waiting tasks alone, and then of the standing request alone.
+    """
+    from ray.autoscaler.v2.instance_manager.config import NodeTypeConfig
+    from ray.autoscaler.v2.scheduler import ResourceDemandScheduler, SchedulingRequest
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    state = get_cluster_resource_state(cluster.head_node.get_gcs_client())
+    kinds = {"worker": NodeTypeConfig("worker", 0, 4, resources={"CPU": 8, "GPU": 1, "memory": 1e10})}
+    replies = [
+        ResourceDemandScheduler().schedule(SchedulingRequest(True, kinds, max_num_nodes=5, **demand))
+        for demand in (
+            {"resource_requests": state.pending_resource_requests},
+            {"cluster_resource_constraints": state.cluster_resource_constraints},
+        )
+    ]
+    return [sum(launch.count for launch in reply.to_launch) for reply in replies]
+
+
 with private["guarded"](loopback=True), private["starting_lean"]():
     from ray.cluster_utils import Cluster
 
@@ -20,9 +49,13 @@ with private["guarded"](loopback=True), private["starting_lean"]():
             nodes.append(cluster.add_node(num_cpus=3, num_gpus=1, memory=4 * 10**9))
         elif order == "kill":
             cluster.remove_node(nodes.pop(0), allow_graceful=False)
+        elif order.startswith("ask for "):
+            ask_for(cluster, int(order.split()[-1]))
+        elif order == "ask the autoscaler":
+            order = json.dumps(launches(cluster), separators=",:")
         elif order == "pose as another version":
             store, key = cluster.head_node.get_gcs_client(), b"CLUSTER_METADATA"
-            metadata = json.loads(store.internal_kv_get(key, namespace=b"cluster")) | {"ray_version": "2.9.0"}
+            metadata = json.loads(store.internal_kv_get(key, namespace=b"cluster")) | {"ray_version": "2.53.0"}
             store.internal_kv_put(key, json.dumps(metadata).encode(), True, namespace=b"cluster")
         print(f"ready {order}", flush=True)
     cluster.shutdown()

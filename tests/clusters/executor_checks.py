@@ -69,8 +69,7 @@ def resources_on_a_cluster():
     large = Resources(cpus=2, gpus=0.25, memory_gb=1.5)
     with executors() as executor_with:
         executor = executor_with()
-        executor.expect({large: 3, Resources(): 1})
-        assert ray_private.requested_bundles().count(({"CPU": 2, "GPU": 0.25, "memory": 1.5e9, "hcnsim": 0}, {})) == 3
+        executor.expect({large, Resources()})
         for task in [Errand(held, large)] * 3 + [Errand(held)]:
             assert executor.has_room()
             executor.submit(task)
@@ -80,14 +79,11 @@ def resources_on_a_cluster():
         assert "it needs cpus=2, gpus=0.25, memory_gb=1.5, and none has more than cpus=1, gpus=0" in WARNINGS[0]
         print("waiting for a node", file=sys.stderr, flush=True)
         assert outcomes(executor) == [{"CPU": 2, "GPU": 0.25, "memory": 1.5e9}] * 3
-        executor.expect({Resources(gpus=0.4): 9})
+        executor.expect({Resources(gpus=0.4)})
         assert executor.workers == 2
         executor.abandon()
-        assert ray_private.requested_bundles() == []
 
         capped = executor_with(workers=2)
-        capped.expect({Resources(): 500})
-        assert len(ray_private.requested_bundles()) == 2
         assert most_at_once(outcomes(capped, *[Errand(span)] * 8)) <= 2
         assert most_at_once(outcomes(capped, Errand(span), Errand(span, Resources(cpus=2)))) == 1
         (refused,) = outcomes(capped, Errand(held, Resources(cpus=3)))
@@ -111,19 +107,13 @@ def failures_in_the_callers_session():
     deaths = Path("deaths").absolute()
     with ray_private.guarded(loopback=True):
         import ray
-        from ray.autoscaler.sdk import request_resources
 
         ray.init(ADDRESS, runtime_env={"py_modules": ["code/callers_module"], "env_vars": {"DEATHS": str(deaths)}})
-    request_resources(bundles=[{"CPU": 7}], bundle_label_selectors=[{"market": "!in(spot)"}])
-    callers = ray_private.requested_bundles()
-    assert [bundle for bundle, _ in callers] == [{"CPU": 7}]
 
     with executors() as executor_with:
         from hcnsim.pipeline.workers.ray import ray_failures, ray_pool
 
         executor, ray_failures.RETRIES = executor_with(), 1
-        executor.expect({Resources(): 5})
-        assert len(ray_private.requested_bundles()) == 6
         assert outcomes(executor, Errand(lambda: importlib.import_module("callers_module").ANSWER)) == [42]
         assert str(outcomes(executor, Errand(fail))[0].error) == "A plain message."
         (lacking,) = outcomes(executor, Errand(lambda: importlib.import_module("absent_library")))
@@ -136,7 +126,7 @@ def failures_in_the_callers_session():
         outcomes(executor, Errand(lambda: time.sleep(0.6), subject="a slow errand"))
         assert "No task has finished" in WARNINGS[-1] and "a slow errand" in WARNINGS[-1]
         executor.abandon()
-    assert ray_private.requested_bundles() == callers and ray.is_initialized()
+    assert ray.is_initialized()
 
 
 def too_large_for_this_machine():

@@ -131,7 +131,7 @@ def test_the_autoscaler_sees_a_run_and_tasks_behind_a_cut_link_run_elsewhere(pai
     settings = ["drops=300", *ONLY_MINE, "+allocator.mine.stuck_on=worker"]
     command = head.start(f"hcnsim run executor.address=auto {shlex.join(settings)}")
     wait_for((TRAIL / "worker").exists)
-    wait_for(lambda: "hcnsim" in head.run("ray status"), 60)
+    wait_for(lambda: "pending tasks" in head.run("ray status"), 60)
     print(head.run("ray status"))
     cut_link(head, worker)
     cut_at = time.monotonic()

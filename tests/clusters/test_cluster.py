@@ -14,9 +14,10 @@ from pathlib import Path
 import mock_s3
 import polars as pl
 import pytest
-from support import SMALL, Process, command, comparable, run, stored, wait_for
+from support import ROOT, SMALL, Process, command, comparable, run, stored, wait_for
 
 from hcnsim.pipeline import api
+from hcnsim.pipeline.workers.ray import ray_versions
 from hcnsim.pipeline.workers.ray.ray_job import output_is_temporary
 
 CHECKS = (sys.executable, str(Path(__file__).with_name("executor_checks.py")))
@@ -42,7 +43,7 @@ class Host:
 
     def order(self, order):
         print(order, file=self._process.stdin, flush=True)
-        self._answer()
+        return self._answer()
 
     def run(self, *overrides, **env):
         return Process("run", f"executor.address={self.address}", *overrides, env=self.env | env)
@@ -81,6 +82,14 @@ def cluster(s3, tmp_path_factory):
             env=os.environ | env | nodes_own,
         ) as process:
             yield Host(process, env, trail, libraries)
+
+
+def test_the_paper_on_a_head_without_cpus_calls_for_the_whole_cluster_beside_a_callers_request(cluster):
+    cluster.order("ask for 9")
+    with Process("paper", f"executor.address={cluster.address}", env=cluster.env):
+        wait_for(lambda: cluster.order("ask the autoscaler") == "[4,2]")
+    cluster.order("ask for 0")
+    wait_for(lambda: cluster.order("ask the autoscaler") == "[0,0]")  # even a driver that is killed leaves no demand
 
 
 def test_a_sweep_waits_for_cpus_spreads_over_joining_nodes_and_survives_losing_one(cluster):
@@ -166,14 +175,20 @@ def test_a_node_that_lacks_a_library_is_named(cluster, library):
     assert "Traceback" not in said
 
 
-def test_tasks_get_their_resources_or_wait_for_a_node_and_the_autoscaler_sees_the_demand(cluster):
+def test_tasks_that_need_a_gpu_call_for_the_whole_cluster(cluster):
+    with cluster.run("sweep=cells", "drops=5", "+allocator.mmw._resources_.gpus=1") as process:
+        wait_for(lambda: "No node can run" in process.err)
+        wait_for(lambda: cluster.order("ask the autoscaler") == "[4,0]")
+
+
+def test_tasks_get_their_resources_or_wait_for_a_node(cluster):
     with cluster.check("resources_on_a_cluster") as process:
         wait_for(lambda: "waiting for a node" in process.err or process.popen.poll() is not None)
         cluster.order("add a large node")
         process.finish()
 
 
-def test_failures_are_explained_and_a_callers_session_keeps_its_modules_and_its_request(cluster):
+def test_failures_are_explained_and_a_callers_session_keeps_its_modules(cluster):
     with cluster.check("failures_in_the_callers_session") as process:
         process.finish()
 
@@ -189,7 +204,15 @@ def test_a_version_mismatch(cluster):
     cluster.order("pose as another version")
     with cluster.run("drops=1") as process:
         said = process.finish(1, seconds=60).err
-    assert "2.9.0" in said and "Install the cluster's versions" in said and "Traceback" not in said
+    assert "it has Ray 2.53.0" in said and "pip install 'ray==2.53.0'" in said and "Traceback" not in said
+
+
+def test_other_versions_are_met_with_the_line_that_mends_them(monkeypatch, hcnsim):
+    said = ray_versions.remedy_for_mismatch("Ray: 2.9.0 Python: 3.12.1 This process: Ray: 2.61.0 Python: 3.11.7")
+    assert "environment of Python 3.12.1" in said and "On every node of the cluster: pip install" in said
+    assert f'"ray>=2.{ray_versions.OLDEST[1]},<2.{ray_versions.NEWEST[1] + 1}"' in (ROOT / "pyproject.toml").read_text()
+    monkeypatch.setattr(ray_versions, "OLDEST", (2, 99))
+    assert "from using the network" in hcnsim("run", "executor=ray", status=1).err
 
 
 def test_a_closed_port(hcnsim):

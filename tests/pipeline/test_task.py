@@ -4,7 +4,6 @@ import pytest
 from support import SMALL, request_for, shard_files
 
 from hcnsim.analysis.store.folder import Folder
-from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.compute import Compute
 from hcnsim.pipeline.tasks.task import Host
 from hcnsim.pipeline.tasks.work import Destination, Piece, Workload
@@ -62,9 +61,3 @@ def test_with_slow_drops_a_block_has_one_writer_at_a_time(blocks, least_own):
         backlog.settle(task, len(taken[-1][0]), 3e-3)
     assert sorted(drop for drops, _ in taken for drop in drops) == list(range(blocks * 8192))
     assert sum(len(drops) for drops, is_own in taken if is_own) > least_own * blocks * 8192
-
-
-def test_the_demand_is_that_of_all_the_waiting_work():
-    backlog = backlog_of(one_piece(10**6), one_piece(10**6, seed=1))
-    backlog.settle(backlog.take(workers=1, task_s=4.0), 1000, 1e-2)
-    assert backlog.demand(task_s=4.0)[Resources()] == pytest.approx(2 * 10**6 * 1e-2 / 4, rel=0.01)

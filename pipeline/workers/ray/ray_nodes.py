@@ -13,6 +13,7 @@ from hcnsim.pipeline.workers.ray import ray_private
 
 LOOK_EVERY_S = 2.0
 HEAD_PATIENCE_S = 30.0  # after 60 s, Ray ends this process with a message of its own
+_UNEXPECTED_DEATH = 2  # among the reasons that `ray.nodes()` gives. A node that was told to leave has another
 GO_ON = "Finished drops are stored. Once Ray is up again, run the same command to go on."
 
 
@@ -73,7 +74,7 @@ class Nodes:
             return False
         nodes = ray.nodes()
         for node in nodes:
-            if node["NodeID"] in self._alive and ray_private.has_failed(node):
+            if node["NodeID"] in self._alive and not node["Alive"] and node["DeathReason"] == _UNEXPECTED_DEATH:
                 self._warn(
                     f"Ray has lost the node {node['NodeManagerHostname']} ({node['NodeManagerAddress']}). "
                     "Its tasks will run elsewhere within a minute."

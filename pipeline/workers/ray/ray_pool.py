@@ -1,8 +1,13 @@
-"""Tasks on Ray, with a bounded number in flight."""
+"""Tasks on Ray, with a bounded number in flight.
+
+An autoscaler adds nodes for the tasks that wait in Ray. One waits for each that runs, so a cluster doubles until it is
+full. `request_resources` would be quicker, but Ray grants a request whole or not at all, and keeps one for everybody.
+"""
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +18,14 @@ from hcnsim.pipeline.plugins.data_files import DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Task, TaskError
 from hcnsim.pipeline.workers.pool import Ended
-from hcnsim.pipeline.workers.ray import ray_autoscaler, ray_failures, ray_worker
+from hcnsim.pipeline.workers.ray import ray_failures, ray_worker
 from hcnsim.pipeline.workers.ray.ray_nodes import GO_ON, Nodes, amounts, describe
 
 SHORTEST_S, LONGEST_S = 4.0, 15.0  # of a full-length task
 NO_NODE_S, SILENCE_S = 5.0, 30.0  # before a wait is explained
 _EXPLAIN_EVERY_S = 60.0
 _WAIT_S = 0.25
-_MOST_PARKED = 256
+_MOST_CALLING, _MOST_PARKED = 64, 256  # of the tasks that fit no present node: sent to call for one, and kept back
 
 
 @dataclass
@@ -40,22 +45,21 @@ class RayPool:
         never_binds = not self._nodes.can_grow and self._nodes.cpus <= (most_workers or 0)
         self._most_cpus = math.inf if most_workers is None or never_binds else most_workers
         self._functions: dict[Resources, Any] = {}
-        self._demand: dict[Resources, int] = {}
-        self._has_requested = False
+        self._kinds: list[Resources] = []  # of the tasks that are under way or still to come
         self._sent: dict[str, Any] = {}  # references to the contents of data files, by their key
 
         self._flying: dict[Any, _Attempt] = {}
-        self._flying_cpus = 0
+        self._flying_kinds: Counter[Resources] = Counter()
         self._queued: list[_Attempt] = []  # for CPUs under the cap, or for the end of a pause
         self._parked: list[_Attempt] = []  # for a node that can hold them
         self._refused: list[Ended] = []
         self._explain_silence_at = math.inf
-        self._explain_parking_at = math.inf
+        self._explain_calling_at = math.inf
         self._heard_at = time.monotonic()
 
     @property
     def workers(self) -> int:
-        kinds = list(self._demand) or [Resources()]
+        kinds = self._kinds or [Resources()]
         cpus = min(self._nodes.cpus, self._most_workers or self._nodes.cpus)
         slots = sum(self._nodes.slots(resources) for resources in kinds)
         return max(1, min(slots, cpus // min(resources.cpus for resources in kinds)))
@@ -63,26 +67,36 @@ class RayPool:
     @property
     def task_s(self) -> float:
         """A task costs the driver a few milliseconds, so a large cluster gets longer ones."""
-        if any(resources.gpus for resources in self._demand):
+        if any(resources.gpus for resources in self._kinds):
             return LONGEST_S  # Ray starts a new worker for each, to free the GPU
         return min(max(LONGEST_S * self.workers / 1000, SHORTEST_S), LONGEST_S)
 
     def has_room(self) -> bool:
-        """One task waits for each that runs, within the cap. Parked tasks leave room for others that fit a node."""
+        """One task waits for each that runs, within the cap. Those that fit no node leave room for others."""
         queued_cpus = sum(attempt.task.resources.cpus for attempt in self._queued)
         if self._refused or self._flying_cpus + queued_cpus >= self._most_cpus:
             return False
-        if self._parked and (len(self._parked) >= _MOST_PARKED or not any(map(self._nodes.slots, self._demand))):
-            return False
-        return len(self._flying) + len(self._queued) < 2 * self.workers
+        if not any(map(self._nodes.slots, self._kinds or [Resources()])):
+            return not self._parked
+        fitting = len(self._flying) - self._calling.total() + len(self._queued)
+        return len(self._parked) < _MOST_PARKED and fitting < 2 * self.workers
+
+    @property
+    def _flying_cpus(self) -> int:
+        return sum(kind.cpus * count for kind, count in self._flying_kinds.items())
+
+    @property
+    def _calling(self) -> Counter[Resources]:
+        """The tasks that wait in Ray for a node that is not there."""
+        return Counter(
+            {kind: count for kind, count in self._flying_kinds.items() if count and not self._nodes.slots(kind)}
+        )
 
     def is_busy(self) -> bool:
         return bool(self._flying or self._queued or self._parked or self._refused)
 
-    def expect(self, demand: Mapping[Resources, int]) -> None:
-        self._demand = {resources: count for resources, count in demand.items() if count}
-        if not self._has_requested:
-            self._request_nodes()
+    def expect(self, kinds: Collection[Resources]) -> None:
+        self._kinds = list(kinds)
 
     def send(self, files: DataFiles) -> None:
         if files.key not in self._sent:
@@ -107,7 +121,6 @@ class RayPool:
         held, self._queued = self._queued, []
         if self._nodes.look():
             held, self._parked = held + self._parked, []
-            self._request_nodes()
         for attempt in held:
             self._place(attempt)
         if ended:
@@ -117,15 +130,8 @@ class RayPool:
 
     def abandon(self) -> None:
         """Tasks end with the session, or when their time is up. `ray.cancel` could abort the driver."""
-        for tasks in (self._flying, self._queued, self._parked, self._refused):
+        for tasks in (self._flying, self._flying_kinds, self._queued, self._parked, self._refused, self._kinds):
             tasks.clear()
-        self._flying_cpus, self._demand = 0, {}
-        self._request_nodes()
-
-    def _request_nodes(self) -> None:
-        if self._nodes.can_grow and self._nodes.head_answers and (self._demand or self._has_requested):
-            self._has_requested = bool(self._demand)
-            ray_autoscaler.request(self._demand, self._most_workers)
 
     def _obstacle(self, resources: Resources) -> str | None:
         """Why such a task can never run."""
@@ -137,7 +143,7 @@ class RayPool:
 
     def _place(self, attempt: _Attempt) -> None:
         resources = attempt.task.resources
-        if not self._nodes.slots(resources):
+        if not self._nodes.slots(resources) and not self._may_call_for_a_node(resources):
             self._parked.append(attempt)
         elif (
             self._flying_cpus + resources.cpus > self._most_cpus
@@ -148,7 +154,16 @@ class RayPool:
         else:
             future = self._function(resources).remote(ray.cloudpickle.dumps(attempt.task), self._sent)
             self._flying[future] = attempt
-            self._flying_cpus += resources.cpus
+            self._flying_kinds[resources] += 1
+
+    def _may_call_for_a_node(self, resources: Resources) -> bool:
+        """Whether another task that fits no node may wait in Ray. Half of the cap stays free for those that do fit."""
+        calling = self._calling
+        if not calling[resources]:
+            return True
+        cpus = resources.cpus + sum(kind.cpus * count for kind, count in calling.items())
+        share = 0.5 if any(map(self._nodes.slots, self._kinds)) else 1.0
+        return calling.total() < _MOST_CALLING and cpus <= share * self._most_cpus
 
     def _function(self, resources: Resources) -> Any:
         if resources not in self._functions:
@@ -177,7 +192,7 @@ class RayPool:
         """The task with its outcome, or nothing if it is to be tried again."""
         attempt = self._flying.pop(future)
         task = attempt.task
-        self._flying_cpus -= task.resources.cpus
+        self._flying_kinds[task.resources] -= 1
         try:
             result = ray.get(future)
         except ray.exceptions.LocalRayletDiedError:
@@ -199,22 +214,25 @@ class RayPool:
     def _explain_waiting(self) -> None:
         """Say why nothing happens, where Ray would wait without a word."""
         now = time.monotonic()
-        self._explain_parking_at = min(self._explain_parking_at, now + NO_NODE_S) if self._parked else math.inf
-        if now >= self._explain_parking_at:
-            self._explain_parking_at = now + _EXPLAIN_EVERY_S
-            self._warn(f"{self._why_parked(self._parked[0].task)} Waiting for a node to join; Ctrl-C stops.")
-        if now >= self._explain_silence_at and self._flying and self._nodes.head_answers:
+        calling = self._calling
+        self._explain_calling_at = min(self._explain_calling_at, now + NO_NODE_S) if calling else math.inf
+        if now >= self._explain_calling_at:
+            self._explain_calling_at = now + _EXPLAIN_EVERY_S
+            task = next(attempt.task for attempt in self._flying.values() if attempt.task.resources in calling)
+            self._warn(f"{self._why_no_node(task)} Waiting for a node to join; Ctrl-C stops.")
+        if now >= self._explain_silence_at and len(self._flying) > calling.total() and self._nodes.head_answers:
             self._explain_silence_at = now + _EXPLAIN_EVERY_S
             self._warn(f"No task has finished for {now - self._heard_at:.0f} s. {self._why_silent()} Still waiting.")
 
-    def _why_parked(self, task: Task[object]) -> str:
+    def _why_no_node(self, task: Task[object]) -> str:
         if not self._nodes.cpus:
             return "The Ray cluster has no CPUs available."
         needs = describe(amounts(task.resources))
         return f"No node can run {task.subject}: it needs {needs}, and none has more than {self._nodes.largest()}."
 
     def _why_silent(self) -> str:
-        oldest = next(iter(self._flying.values())).task
+        tasks = (attempt.task for attempt in self._flying.values())
+        oldest = next(task for task in tasks if self._nodes.slots(task.resources))
         free = ray.available_resources()
         taken = [name for name, amount in amounts(oldest.resources).items() if free.get(name, 0) < amount]
         if taken:

@@ -1,13 +1,13 @@
 """Every private name of Ray that hcnsim depends on. pyproject.toml bounds Ray's version for their sake."""
 
 import contextlib
+import inspect
 import json
 import os
 import secrets
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,6 +18,7 @@ _ALWAYS = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, Ray would upload the current folder, and can hang
     "RAY_ENABLE_AUTO_CONNECT": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # as from 2.56 on. Earlier versions warn without it
 }
 # A driver learns of a cut link only from these pings, by default after six minutes. Workers refuse more frequent ones.
 _PINGS = {"RAY_grpc_client_keepalive_time_ms": "60000", "RAY_grpc_client_keepalive_timeout_ms": "10000"}
@@ -26,8 +27,6 @@ _LOOPBACK = {_CLUSTER_SWITCH: "0"}  # binds loopback, on Linux too
 _CODE_LIFE_S = 30 * 24 * 3600
 
 UNPACKED_FOLDERS = "runtime_resources"  # holds a job's working folder on each node
-
-Bundle = tuple[dict[str, float], dict[str, str]]  # resources, and the labels that their node must have
 
 
 @contextlib.contextmanager
@@ -38,7 +37,10 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         yield
     finally:
         for name, value in earlier.items():
-            os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextlib.contextmanager
@@ -68,23 +70,11 @@ def starting_lean() -> Iterator[None]:
     """Inside `guarded`: a local instance has no use for an autoscaler or for metrics, and starts sooner without."""
     from unittest import mock
 
-    from ray._private import node, services, state, utils
-
-    get_node = services.get_node
-
-    def get_node_promptly(address: str, node_id: str) -> Any:
-        """Ray's own wait for its node looks only once a second."""
-        cluster, deadline = state.GlobalState(), time.monotonic() + 10
-        cluster._initialize_global_state(services._get_gcs_client_options(address))
-        while not cluster.node_table() and time.monotonic() < deadline:
-            time.sleep(0.02)
-        cluster.disconnect()
-        return get_node(address, node_id)
+    from ray._private import node, utils
 
     with (
         mock.patch.object(node.Node, "start_monitor", lambda _: None),
         mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
-        mock.patch.object(services, "get_node", get_node_promptly),
     ):
         yield
 
@@ -131,20 +121,6 @@ def find_cluster() -> str:
     return str(get_ray_address_from_environment("auto", None))
 
 
-def runs_a_node() -> bool:
-    """Whether this machine runs a node of any cluster. Ray would wait a minute for one."""
-    from ray._private.services import find_node_ids
-
-    return bool(find_node_ids())
-
-
-def has_failed(node: Mapping[str, Any]) -> bool:
-    """Of an entry of `ray.nodes()`: dead, and not because it was told to leave."""
-    from ray.core.generated.common_pb2 import NodeDeathInfo
-
-    return not node["Alive"] and node["DeathReason"] == NodeDeathInfo.UNEXPECTED_TERMINATION
-
-
 def usable_cpus() -> int:
     """Ray heeds a container's limit but not an affinity mask."""
     from ray._private.utils import get_num_cpus
@@ -167,30 +143,6 @@ def uploaded(runtime_env: dict[str, Any], scratch: str) -> dict[str, Any]:
 
     # Ray forgets an upload that no job holds after ten minutes, and a node may join later than that.
     with _environment({"RAY_RUNTIME_ENV_TEMPORARY_REFERENCE_EXPIRATION_S": str(_CODE_LIFE_S)}):
-        return dict(upload_py_modules_if_needed(runtime_env, include_gitignore=False, scratch_dir=scratch))
-
-
-def requested_bundles() -> list[Bundle]:
-    """What was last passed to `request_resources`, by anyone. Each of Ray's two autoscalers keeps it elsewhere."""
-    from ray._private.ray_constants import AUTOSCALER_RESOURCE_REQUEST_CHANNEL
-    from ray.autoscaler.v2 import sdk, utils
-    from ray.experimental import internal_kv
-
-    if not utils.is_autoscaler_v2():
-        stored = internal_kv._internal_kv_get(AUTOSCALER_RESOURCE_REQUEST_CHANNEL)
-        return [(bundle, {}) for bundle in json.loads(stored or "[]")]
-    bundles = []
-    for constraint in sdk.get_cluster_resource_state(
-        internal_kv.internal_kv_get_gcs_client()
-    ).cluster_resource_constraints:
-        for entry in constraint.resource_requests:
-            rules = [rule for selector in entry.request.label_selectors for rule in selector.label_constraints]
-            bundles += [(dict(entry.request.resources_bundle), dict(map(_label_rule, rules)))] * entry.count
-    return bundles
-
-
-def _label_rule(rule: Any) -> tuple[str, str]:
-    from ray.core.generated.common_pb2 import LABEL_OPERATOR_NOT_IN
-
-    operator = "!in" if rule.operator == LABEL_OPERATOR_NOT_IN else "in"
-    return rule.label_key, f"{operator}({','.join(rule.label_values)})"
+        since_2_53 = "include_gitignore" in inspect.signature(upload_py_modules_if_needed).parameters
+        options = {"include_gitignore": False} if since_2_53 else {}
+        return dict(upload_py_modules_if_needed(runtime_env, scratch_dir=scratch, **options))

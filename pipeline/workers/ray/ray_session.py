@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,12 @@ import psutil
 
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.workers.ray import ray_private
+from hcnsim.pipeline.workers.ray import ray_private, ray_versions
 
 REACH_S = 5
 JOIN_S = 25
 _LONGEST_TEMP = 24  # bytes: Ray's socket paths add about 80, and hold 107
-_WORKER_ENV = {"OPENBLAS_NUM_THREADS": "1"}
+_WORKER_ENV = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
 
 
 @contextlib.contextmanager
@@ -69,6 +70,8 @@ def _shipped(scratch: str, inherited: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _start_local(workers: int | None, gpus: bool, scratch: str) -> None:
+    if objection := ray_versions.objection_to(metadata.version("ray")):
+        raise RunError(f"{objection}\nexecutor=inline runs without it.")
     with ray_private.guarded(loopback=True, own_token=True), ray_private.starting_lean():
         import ray
 
@@ -111,7 +114,7 @@ def _join(given: str, scratch: str) -> None:
     with ray_private.guarded(loopback=is_loopback), ray_private.joining():
         import ray
 
-        if not ray_private.runs_a_node():
+        if not _runs_a_node():
             raise RunError(f"{problem}: this machine is not one of its nodes. {_ways_in(address)}")
         runtime_env = _shipped(scratch, ray_private.job_runtime_env() or {})
 
@@ -129,6 +132,11 @@ def _join(given: str, scratch: str) -> None:
             joined.result(timeout=JOIN_S)
         except Exception as error:
             raise RunError(f"{problem}: {_cause(error, address)}") from None
+
+
+def _runs_a_node() -> bool:
+    """Whether this machine runs a node of any cluster. Ray would wait a minute for one."""
+    return any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"]))
 
 
 def _ways_in(address: str) -> str:
@@ -151,7 +159,7 @@ def _cause(error: Exception, address: str) -> str:
             "for a cluster without one, set RAY_AUTH_MODE=disabled."
         )
     if "mismatch" in text.lower():
-        return f"{text} Install the cluster's versions of Ray and Python here."
+        return ray_versions.remedy_for_mismatch(text)
     return text
 
 
