@@ -82,6 +82,7 @@ class Host:
             "PATH": f"{LAB}/bin:{sys.prefix}/bin:/usr/bin:/usr/sbin",
             "PYTHONPATH": ROOT / "tests/clusters/host_site",
             "NUMBA_CACHE_DIR": LAB / "cache",
+            "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": token,
             "RAY_USAGE_STATS_ENABLED": 0,
             "AWS_EC2_METADATA_DISABLED": "true",

@@ -70,7 +70,7 @@ def cluster(s3, tmp_path_factory):
         b"'hcnsim'\n"
     )
     with tempfile.TemporaryDirectory(dir="/tmp") as short:
-        env = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": short}
+        env = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": short}
         # Ray has two autoscalers. `make test-cluster` has the first.
         nodes_own = {"TRAIL": str(trail), "RAY_health_check_period_ms": "500", "RAY_enable_autoscaler_v2": "1"}
         with subprocess.Popen(

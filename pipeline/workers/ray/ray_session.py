@@ -155,8 +155,8 @@ def _cause(error: Exception, address: str) -> str:
         )
     if "Authentication" in type(error).__name__ or "authentication token" in text.lower():
         return (
-            "its token is missing or wrong. Put it in RAY_AUTH_TOKEN or ~/.ray/auth_token; "
-            "for a cluster without one, set RAY_AUTH_MODE=disabled."
+            "its token is missing or wrong. Put it in RAY_AUTH_TOKEN or ~/.ray/auth_token, and set "
+            "RAY_AUTH_MODE=token. For a cluster without one, set RAY_AUTH_MODE=disabled."
         )
     if "mismatch" in text.lower():
         return ray_versions.remedy_for_mismatch(text)
