@@ -28,7 +28,8 @@ from hcnsim.kernels.allocators.moves import Moves
 from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.path_loss import Paths
-from hcnsim.pipeline.config.compose import Invocation, compose
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composition import Invocation
 from hcnsim.pipeline.config.jobs import checked_jobs
 from hcnsim.pipeline.config.request import Request, build_one_point, build_request, checked_drop
 from hcnsim.pipeline.console import Console

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from hcnsim.pipeline.commands.arguments import Parser
 from hcnsim.pipeline.commands.running import run_jobs
-from hcnsim.pipeline.config.compose import Invocation, compose
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composition import Invocation
 from hcnsim.pipeline.config.jobs import checked_jobs
 from hcnsim.pipeline.config.overrides import key_of
 from hcnsim.pipeline.config.request import Request, build_request

@@ -11,7 +11,7 @@ import hydra
 
 from hcnsim.pipeline.commands.arguments import Parser
 from hcnsim.pipeline.commands.running import run_jobs
-from hcnsim.pipeline.config.compose import HYDRA_VERSION, Invocation
+from hcnsim.pipeline.config.composition import HYDRA_VERSION, Invocation
 from hcnsim.pipeline.config.hydra_errors import explained
 from hcnsim.pipeline.config.hydra_state import unused_hydra
 from hcnsim.pipeline.config.jobs import checked_jobs, expand

@@ -41,3 +41,8 @@ def unused_hydra() -> Iterator[None]:
             yield
         finally:
             store.update(hidden)
+
+
+def has_structured_configs() -> bool:
+    """Whether the caller has stored any with Hydra. A composition might then rest on those."""
+    return any(not name.startswith(("hydra", "_")) for name in list(ConfigStore.instance().repo))

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import setup_globals
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hcnsim.pipeline.config.hydra_state import borrowed
@@ -36,10 +36,22 @@ def resolvers(config: DictConfig, now: datetime.datetime) -> Iterator[None]:
 
 
 class Interpolations:
-    def __init__(self, config: DictConfig, job: DictConfig, now: datetime.datetime) -> None:
-        self._config, self._job, self._now = config, job, now
-        self.as_written: dict[Key, Any] = dict(_leaves(OmegaConf.to_container(job, resolve=False), ()))
+    """A config as it is written, and what it resolves to."""
+
+    def __init__(self, written: Mapping[str, Any], with_hydra: DictConfig, now: datetime.datetime) -> None:
+        self._written, self._with_hydra, self._now = written, with_hydra, now
+        self.as_written: dict[Key, Any] = dict(leaves(written))
         self.keys = [key for key, value in self.as_written.items() if "${" in repr(value)]
+
+    def resolved(self) -> dict[str, Any]:
+        """A copy of the whole config."""
+        if not self.keys and "???" not in repr(self._written):
+            return copy.deepcopy(dict(self._written))
+        _check_size(self.as_written)
+        _refuse_output_dir(self.as_written)
+        with resolvers(self._with_hydra, self._now):
+            job = OmegaConf.create(dict(self._written))
+            return cast(dict[str, Any], OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
 
     def following(self, axes: Iterable[Key]) -> list[Key]:
         """The settings of a point that name one of these keys."""
@@ -51,11 +63,9 @@ class Interpolations:
         """What each interpolation gives when some keys take other values."""
         if not self.keys:
             return {}
-        job = copy.deepcopy(self._job)
         try:
-            with resolvers(self._config, self._now), open_dict(job):
-                for key, value in values.items():
-                    functools.reduce(operator.getitem, key[:-1], job)[key[-1]] = value
+            with resolvers(self._with_hydra, self._now):
+                job = OmegaConf.create(with_values(self._written, values))
                 kept = [key for key in self.keys if not any(key[: len(given)] == given for given in values)]
                 found = {key: functools.reduce(operator.getitem, key, job) for key in kept}
                 return {
@@ -67,9 +77,9 @@ class Interpolations:
             raise InputError(f"At the sweep's point {point}: {str(error).splitlines()[0]}") from error
 
 
-def check_size(job: DictConfig) -> None:
+def _check_size(as_written: Mapping[Key, Any]) -> None:
     """Refuse a config whose interpolations, like YAML's aliases, stand for billions of values."""
-    written = {".".join(map(str, key)): repr(value) for key, value in _leaves(OmegaConf.to_container(job), ())}
+    written = {".".join(map(str, key)): repr(value) for key, value in as_written.items()}
     targets = {key: re.findall(r"\$\{([\w.]+)\}", text) for key, text in written.items() if "${" in text}
     look_ups = dict.fromkeys(targets, 0)
 
@@ -82,9 +92,9 @@ def check_size(job: DictConfig) -> None:
             raise InputError(f"{worst} refers to itself, or to over {_MOST_LOOK_UPS:,} values. Write them out.")
 
 
-def refuse_output_dir(job: DictConfig) -> None:
+def _refuse_output_dir(as_written: Mapping[Key, Any]) -> None:
     """Refuse ${hydra:runtime.output_dir}, which would be null."""
-    for key, value in _leaves(OmegaConf.to_container(job), ()):
+    for key, value in as_written.items():
         if re.search(r"\$\{\s*hydra:\s*runtime\.output_dir", repr(value)):
             raise InputError(
                 f"{'.'.join(key)} refers to ${{hydra:runtime.output_dir}}, but Hydra makes no folder under hcnsim. "
@@ -92,10 +102,11 @@ def refuse_output_dir(job: DictConfig) -> None:
             )
 
 
-def _leaves(value: Any, key: Key) -> Iterator[tuple[Key, Any]]:
+def leaves(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Every value that is no section, with its whole key."""
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _leaves(item, (*key, name))
+            yield from leaves(item, (*key, name))
     else:
         yield key, value
 
@@ -104,5 +115,10 @@ def with_values(config: Mapping[str, Any], values: Mapping[Key, Any]) -> dict[st
     """A copy, which shares the sections that stay as they are."""
     changed = dict(config)
     for (first, *rest), value in values.items():
-        changed[first] = with_values(changed.get(first) or {}, {tuple(rest): value}) if rest else value
+        changed[first] = with_values(_as_section(changed.get(first)), {tuple(rest): value}) if rest else value
     return changed
+
+
+def _as_section(value: Any) -> Mapping[str, Any]:
+    """A model that is given by its name alone is a section with only a target."""
+    return value if isinstance(value, Mapping) else {"_target_": value} if value else {}

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from hcnsim.pipeline.config.compose import Composed, Invocation, compose, hydra_for
+from hcnsim.pipeline.config.compose import Composed, compose
+from hcnsim.pipeline.config.composition import Invocation, hydra_for
 from hcnsim.pipeline.config.overrides import listed_values, unquoted
 from hcnsim.pipeline.config.settings import MAX_JOBS
 from hcnsim.pipeline.errors import InputError

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.text_files import read_text
-from hcnsim.pipeline.value_checks import NUMBER
+from hcnsim.pipeline.value_checks import GROUPS, NUMBER
 
 _DEPTH = 3
 _MOST_NESTING, _MOST_NODES = 24, 100_000  # with every alias written out
@@ -37,6 +37,20 @@ def shipped(name: str) -> Traversable:
 def packaged(group: str) -> list[str]:
     files = shipped(group).iterdir()
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
+
+
+def state_of_files(config_dir: str | None) -> Hashable:
+    """Changes whenever a shipped YAML file does, or one of the user's."""
+    state: list[Hashable] = []
+    for group in ("", *GROUPS):
+        with os.scandir(str(shipped(group))) as entries:
+            state += [(entry.name, entry.stat().st_ctime_ns) for entry in entries if entry.name.endswith(".yaml")]
+    if config_dir:
+        state.append(Path(config_dir).is_dir())
+        for file in _yaml_files(Path(config_dir)):
+            with contextlib.suppress(InputError):
+                state.append((file, read_text(file)))
+    return tuple(state)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,8 @@ from hcnsim.analysis.store.columns import SCENARIO
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.scenario import Scenario
-from hcnsim.pipeline.config.compose import Invocation, compose
+from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composition import Invocation
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import packaged
 
