@@ -52,6 +52,17 @@ SWEEPS = {
         "scenario.beam_tracking=false",
         "scenario.gain_error_db=3",
     ],
+    "fading": [
+        *_SMALL,
+        "allocator=hcn_heu",
+        "scenario.fading=per_link",
+        "scenario.mmwave_fading=per_link",
+        "scenario.fading_m=1.5",
+        "scenario.shadowing_db=4",
+        "scenario.speed_mps=1",
+        "scenario.allocation_age_s=0.001",
+        "+sweep.over.fading_known=[exact,none,aged]",
+    ],
     "own_numbers": [
         *_SMALL,
         "allocator=mmw",

@@ -26,6 +26,10 @@ LATER_KEYS = {
     "allocation_age_s": LaterKey(Column("float64", "Age of the allocation", "s"), 0.0),
     "beam_tracking": LaterKey(Column("bool", "Beam tracking"), True),
     "gain_error_db": LaterKey(Column("float64", "Error of the known gains", "dB"), 0.0),
+    "mmwave_fading": LaterKey(Column("string", "Mm-wave fading"), "none"),
+    "fading_m": LaterKey(Column("float64", "Nakagami's m"), 1.0),
+    "fading_known": LaterKey(Column("string", "Knowledge of the fading"), "exact"),
+    "shadowing_db": LaterKey(Column("float64", "Shadowing", "dB"), 0.0),
 }
 
 # The same for parameters that a built-in allocator or model gains after its release: {function: {parameter: earlier}}.

@@ -46,3 +46,7 @@ speed_mps: 0
 allocation_age_s: 0
 beam_tracking: true
 gain_error_db: 0
+mmwave_fading: none
+fading_m: 1
+fading_known: exact
+shadowing_db: 0

@@ -10,6 +10,7 @@ import numpy as np
 from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio import antenna
 from hcnsim.kernels.radio.channel import gain_tables
+from hcnsim.kernels.radio.fading import Factors, path_factors
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.imperfect_knowledge import estimated, moved
 from hcnsim.kernels.radio.scenario import Scenario
@@ -28,7 +29,7 @@ class Batch:
     full_power_w: tuple[float, float]  # of a transmitter, by mode
     outlines: Mapping[str, Any]  # of cells and beams, for a map
 
-    def select(self, rows: slice) -> "Batch":
+    def select(self, rows: Ints | slice) -> "Batch":
         selected = self.topology.select(rows), self.tables.select(rows), self.streams.select(rows)
         return Batch(*selected, self.full_power_w, self.outlines)
 
@@ -54,12 +55,17 @@ class BatchPlan:
         if getattr(scenario.antenna, "func", scenario.antenna) is not antenna.isotropic:
             outlines |= {"beamwidth_deg": scenario.beamwidth_deg, "misalignment_deg": scenario.misalignment_deg}
 
-        def at(topology: Topology) -> Batch:
-            return Batch(topology, gain_tables(scenario, topology, streams), streams, scenario.full_power_w, outlines)
+        def view(topology: Topology, factors: Factors) -> Batch:
+            tables = gain_tables(scenario, topology, streams, factors)
+            return Batch(topology, tables, streams, scenario.full_power_w, outlines)
 
-        seen = scored = at(draw_devices(scenario, streams, self.stations_m, self.pairs))
+        topology = draw_devices(scenario, streams, self.stations_m, self.pairs)
+        known, true = path_factors(scenario, topology.n_pairs, streams)
+        seen = scored = view(topology, known)
         if scenario.distance_moved_m:
-            scored = at(moved(scenario, seen.topology, streams))
+            scored = view(moved(scenario, topology, streams), true)
+        elif true is not known:
+            scored = view(topology, true)
         if scenario.gain_error_db:
             seen = replace(seen, tables=estimated(seen.tables, scenario.gain_error_db, streams))
         return seen, scored

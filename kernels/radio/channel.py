@@ -7,6 +7,7 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio import antenna, compiled_3gpp, compiled_gains, path_loss
+from hcnsim.kernels.radio.fading import Factors
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.scenario import Model, Scenario
 from hcnsim.kernels.radio.topology import Topology
@@ -21,13 +22,14 @@ _ENVIRONMENTS = {
 _AT_PARTNERS = np.empty((0, 0))
 
 
-def gain_tables(s: Scenario, topology: Topology, streams: Streams) -> Tables:
+def gain_tables(s: Scenario, topology: Topology, streams: Streams, factors: Factors) -> Tables:
     n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
     cellular, mmwave = _path_gains(s, topology, streams)
     signal, width_hz = np.zeros((drops, 2, n_links)), np.zeros((drops, 2, n_links))
 
     if s.cellular_bands:
-        _apply_fading(cellular, s, topology, streams)
+        if factors.cellular is not None:
+            cellular *= factors.cellular[:, :, _receiver_of_link(topology)]
         _move_diagonal(cellular, signal[:, CELLULAR])
         width_hz[:, CELLULAR] = s.cellular_bandwidth_hz
     else:
@@ -35,6 +37,8 @@ def gain_tables(s: Scenario, topology: Topology, streams: Streams) -> Tables:
 
     if s.mmwave_bands:
         _apply_beams(mmwave, s, topology)
+        if factors.mmwave is not None:
+            mmwave *= factors.mmwave
         _move_diagonal(mmwave, signal[:, MMWAVE, :n_pairs])
         if s.mui_factor != 1:
             mmwave *= s.mui_factor
@@ -182,16 +186,6 @@ def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: B
                 gain = 10 ** (-s.path_loss(paths, rng) / 10)
                 tables[mode][drop] = gain[:links, receiver[:links]] * scales[mode]
     return tables
-
-
-def _apply_fading(cellular: Floats, s: Scenario, topology: Topology, streams: Streams) -> None:
-    """|h0|², which only the cellular equations have."""
-    if s.fading == "none":
-        return
-    receiver = _receiver_of_link(topology)
-    shape = (len(receiver), topology.n_pairs + s.cells)
-    for table, rng in zip(cellular, streams.generators("fading"), strict=True):
-        table *= rng.exponential() if s.fading == "per_drop" else rng.exponential(size=shape)[:, receiver]
 
 
 def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:

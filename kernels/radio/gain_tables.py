@@ -26,7 +26,7 @@ class Tables(NamedTuple):
     n_bands: int
     snr_gap: float  # as a plain ratio
 
-    def select(self, drops: slice) -> "Tables":
+    def select(self, drops: Ints | slice) -> "Tables":
         return self._replace(
             cellular=self.cellular[drops],
             mmwave=self.mmwave[drops],

@@ -24,6 +24,7 @@ _MMWAVE = (
     "mui_factor",
     "blockage_per_m",
     "antenna",
+    "mmwave_fading",
     *_BEAM,
 )
 
@@ -41,6 +42,7 @@ def idle_keys(values: Mapping[str, Any]) -> dict[str, str]:
         *_placed_otherwise(values, has_users, has_pairs),
         *_absent(values, has_users, has_pairs),
         *_not_modelled(values),
+        *_not_fading(values, has_users, has_pairs),
     ):
         for key in keys:
             idle.setdefault(key, reason)
@@ -78,9 +80,7 @@ def _absent(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Rea
 
 
 def _not_modelled(values: Mapping[str, Any]) -> _Reasons:
-    if values["path_loss"] == "power_law":
-        yield ["cellular_carrier_hz"], "scenario.path_loss=power_law does not use it"
-    else:
+    if values["path_loss"] != "power_law":
         yield ["path_loss_exponent"], "only scenario.path_loss=power_law uses it"
     if values["antenna"] == "isotropic":
         yield _BEAM, "scenario.antenna=isotropic has no beam"
@@ -88,3 +88,13 @@ def _not_modelled(values: Mapping[str, Any]) -> _Reasons:
         yield ["speed_mps", "beam_tracking"], "nothing moves while scenario.allocation_age_s is 0"
     if values["speed_mps"] == 0:
         yield ["allocation_age_s", "beam_tracking"], "nothing moves while scenario.speed_mps is 0"
+
+
+def _not_fading(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
+    cellular_fades = has_users and values["fading"] != "none"
+    mmwave_fades = has_pairs and values["mmwave_bands"] > 0 and values["mmwave_fading"] != "none"
+    if not cellular_fades and not mmwave_fades:
+        yield ["fading_m", "fading_known"], "no band fades; see scenario.fading and scenario.mmwave_fading"
+    ages = values["fading_known"] == "aged" and values["speed_mps"] > 0 and values["allocation_age_s"] > 0
+    if values["path_loss"] == "power_law" and not (cellular_fades and ages):
+        yield ["cellular_carrier_hz"], "scenario.path_loss=power_law does not use it"

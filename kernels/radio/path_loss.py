@@ -4,6 +4,7 @@ For the built-in ones, `channel.py` fills whole batches with the same gains by q
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -24,6 +25,7 @@ class Paths:
 
     Transmitters are the pairs', then the cellular users; receivers are the pairs', then the stations.
     A model is called once for each carrier in use, with `rng` in the same state, so that its draws for a path agree.
+    They agree after a move too. That suits shadowing, but not fading: for that, see scenario.mmwave_fading.
     """
 
     distance_m: Floats  # in three dimensions, and at least scenario.min_distance_m
@@ -101,8 +103,13 @@ def _draw_loss_db(
 BUILT_IN: dict[str, Model] = {model.__name__: model for model in (power_law, indoor_office, urban_micro, itu_p1411)}
 
 
-def check_scenario(name: str, scenario: Scenario) -> None:
+def check_scenario(name: str, scenario: Scenario, parameters: Mapping[str, object]) -> None:
     """Refuse settings that contradict the built-in model `name`."""
+    if parameters.get("shadowing") and scenario.shadowing_db:
+        raise SettingError(
+            f"scenario.shadowing_db={scenario.shadowing_db:g} would count shadowing twice: scenario.path_loss={name} "
+            f"has its own. Remove it, or use '++scenario.path_loss={{_target_:{name},shadowing:false}}'."
+        )
     if name in ("indoor_office", "urban_micro") and scenario.blockage_per_m > 0:
         raise SettingError(
             f"scenario.blockage_per_m={scenario.blockage_per_m:g} would count blockage twice: "

@@ -52,12 +52,14 @@ class Scenario:
     device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]
     path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro, itu_p1411 or your own function")]
     path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10)]
-    fading: Annotated[str, Rule("Rayleigh fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))]
+    fading: Annotated[str, Rule("Fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))]
     noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
     cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12)]
     cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200)]
     cellular_noise_dbm_per_hz: Annotated[float, Rule("Noise density on cellular bands, dBm/Hz", -300, 0)]
-    cellular_carrier_hz: Annotated[float, Rule("Cellular carrier, Hz; power_law does not use it", 1e6, 1e13)]
+    cellular_carrier_hz: Annotated[
+        float, Rule("Cellular carrier, Hz; the loss of power_law does not use it", 1e6, 1e13)
+    ]
     device_gain_dbi: Annotated[float, Rule("Antenna gain of a device on cellular bands, dBi", -100, 100)]
     station_gain_dbi: Annotated[float, Rule("Antenna gain of a station, dBi", -100, 100)]
     mmwave_bandwidth_hz: Annotated[float, Rule("Width of a mm-wave band, Hz", 1, 1e12)]
@@ -82,6 +84,10 @@ class Scenario:
     gain_error_db: Annotated[
         float, Rule("Standard deviation of the error in each gain that an allocator sees, dB", 0, 50)
     ]
+    mmwave_fading: Annotated[str, Rule("Fading on mm-wave bands", choices=("none", "per_link"))]
+    fading_m: Annotated[float, Rule("Nakagami's m, on both kinds of band; 1 is Rayleigh", 0.5, 1e6)]
+    fading_known: Annotated[str, Rule("What an allocator knows of the fading", choices=("exact", "none", "aged"))]
+    shadowing_db: Annotated[float, Rule("Standard deviation of log-normal shadowing on each path, dB", 0, 50)]
 
     def __post_init__(self) -> None:
         if self.cellular_bands + self.mmwave_bands == 0:

@@ -33,7 +33,7 @@ class Topology:
     stations_m: Floats  # (drop, xy, cell)
     aim_deg: Floats | None = None  # (drop, pair)
 
-    def select(self, drops: slice) -> "Topology":
+    def select(self, drops: Ints | slice) -> "Topology":
         aim_deg = None if self.aim_deg is None else self.aim_deg[drops]
         return Topology(
             self.n_pairs, self.tx_m[drops], self.rx_m[drops], self.cell[drops], self.stations_m[drops], aim_deg

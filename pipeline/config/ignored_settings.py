@@ -16,14 +16,15 @@ _QUIETING = ("hydra.output_subdir", "hydra.job_logging", "hydra.hydra_logging") 
 
 def refuse_ignored(composed: Composed, points: Sequence[Point], axes: Collection[str]) -> None:
     """Overrides and axes that a layout or the path-loss model overrules."""
-    typed = keys_set(composed.overrides)
+    typed, ages = keys_set(composed.overrides), bool(_aged(points))
     for point in points:
         layout, fixed, idle = point.values["layout"], {}, {}
         if layout:
             fixed = keys_set_by(layout)
             idle = dict.fromkeys([*fixed, *keys_unused_with(layout)], "the file of scenario.layout fixes it")
         if "path_loss" not in axes and point.values["path_loss"].identity[0] == "power_law":
-            idle["cellular_carrier_hz"] = "scenario.path_loss=power_law does not use it"
+            if not ages:
+                idle["cellular_carrier_hz"] = "scenario.path_loss=power_law does not use it"
         elif "path_loss" not in axes and not _is_referred_to("scenario.path_loss_exponent", composed):
             idle["path_loss_exponent"] = "only scenario.path_loss=power_law uses it"
         for key, reason in idle.items():
@@ -45,11 +46,17 @@ def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collecti
         agrees = layout and keys_set_by(layout).get(key) == given
         if agrees or _is_referred_to(whole, composed) or not all(key in other for other in others):
             continue
-        if key in axes:
-            yield f"sweep.over.{key} has no effect: {reason}."
+        if axis := next((axis for axis in axes if axis.partition(".")[0] == key), None):
+            yield f"sweep.over.{axis} has no effect: {reason}."
         elif whole in typed or in_file:
             place = "" if whole in typed or not in_file else f" in {in_file.file}"
             yield f"{whole}={shown(given)}{place} has no effect: {reason}."
+
+    if (aged := _aged(points)) and not any(at.values["speed_mps"] * at.values["allocation_age_s"] for at in aged):
+        yield (
+            "scenario.fading_known=aged is the same as exact while nothing moves. "
+            "Set scenario.speed_mps and scenario.allocation_age_s."
+        )
 
     for key, (file, value, _) in composed.in_files.items():
         parts = tuple(key.split("."))
@@ -64,6 +71,10 @@ def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collecti
         if key.startswith("hydra.") and not key.startswith(_HEEDED + _QUIETING) and not is_used:
             remedy = f"Results go to output={composed.config['output']}." if key.endswith("dir") else "Remove it."
             yield f"{key} has no effect: hcnsim uses Hydra only to compose the config. {remedy}"
+
+
+def _aged(points: Sequence[Point]) -> list[Point]:
+    return [point for point in points if point.values["fading_known"] == "aged"]
 
 
 def _idle(point: Point) -> dict[str, str]:

@@ -72,7 +72,7 @@ def check_point(point: Point, check: Callable[[Scenario], None]) -> None:
     try:
         scenario = point.scenario(lambda key, plugin: path_loss.power_law)  # stands in: no model is called here
         if not (model := point.values["path_loss"]).code:
-            path_loss.check_scenario(model.name, scenario)
+            path_loss.check_scenario(model.name, scenario, model.params)
         check(scenario)
     except SettingError as error:
         where = f"At the sweep's point {' '.join(point.overrides)}: " if point.on_axes else ""

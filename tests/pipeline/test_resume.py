@@ -110,7 +110,7 @@ def test_a_copy_under_another_name_is_set_aside():
 
 
 def test_a_newer_format_is_refused_and_left_alone(hcnsim):
-    with mock.patch.object(shards, "FORMAT_VERSION", 3):
+    with mock.patch.object(shards, "FORMAT_VERSION", 4):
         run(*SMALL, "drops=3")
     before = [file.read_bytes() for file in shard_files()]
     for arguments in (["run", *SMALL, "drops=5"], ["report", "outputs"]):

@@ -81,7 +81,7 @@ def test_every_stored_set_opens_whole_and_reading_changes_no_file(hcnsim, name):
     assert {file: file.read_bytes() for file in before} == before
 
 
-@pytest.mark.parametrize("name", ["format1-model1", reference.CURRENT])
+@pytest.mark.parametrize("name", ["format1-model1", "format2-model1", reference.CURRENT])
 def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     shutil.copytree(reference.DATA / name, "outputs")
     before = {file: file.read_bytes() for file in shard_files()}
@@ -216,5 +216,5 @@ def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set
 def test_a_shard_carries_its_format_config_and_libraries():
     run("drops=1", "allocator=mmw")
     metadata = pq.read_metadata(shard_files()[0]).metadata
-    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 2
+    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 3
     assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))
