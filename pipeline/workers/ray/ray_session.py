@@ -153,11 +153,14 @@ def _cause(error: Exception, address: str) -> str:
             f"no answer in {JOIN_S} s. Check that this is the head's Ray port. "
             f"Is this machine none of its nodes? {_ways_in(address)}"
         )
+    token_problem = (
+        "its token is missing or wrong. Put it in RAY_AUTH_TOKEN or ~/.ray/auth_token, and set "
+        "RAY_AUTH_MODE=token. For a cluster without one, set RAY_AUTH_MODE=disabled."
+    )
     if "Authentication" in type(error).__name__ or "authentication token" in text.lower():
-        return (
-            "its token is missing or wrong. Put it in RAY_AUTH_TOKEN or ~/.ray/auth_token, and set "
-            "RAY_AUTH_MODE=token. For a cluster without one, set RAY_AUTH_MODE=disabled."
-        )
+        return token_problem
+    if isinstance(error, ConnectionError) and not text:  # as Ray 2.52 reports a wrong token
+        return f"Ray gives no reason. Most often {token_problem}"
     if "mismatch" in text.lower():
         return ray_versions.remedy_for_mismatch(text)
     return text
