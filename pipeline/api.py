@@ -26,19 +26,20 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allocators.moves import Moves
 from hcnsim.kernels.allocators.network import Network
-from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.allocators.networks import Networks
 from hcnsim.kernels.radio.path_loss import Paths
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.composition import Invocation
 from hcnsim.pipeline.config.jobs import checked_jobs
-from hcnsim.pipeline.config.request import Request, build_one_point, build_request, checked_drop
+from hcnsim.pipeline.config.request import build_one_point, build_request
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.errors import UserCodeError, suggest
+from hcnsim.pipeline.errors import suggest
 from hcnsim.pipeline.guest import ONE_RUN_AT_A_TIME, before_using_polars
 from hcnsim.pipeline.interactive.choices import chosen
+from hcnsim.pipeline.interactive.drops import Drops
+from hcnsim.pipeline.plugins.batching import batched
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.run import run as run_requests
-from hcnsim.pipeline.tasks.simulate import build, scenario_of
 from hcnsim.pipeline.workers.pools import Pools
 
 if TYPE_CHECKING:
@@ -52,14 +53,17 @@ __all__ = [
     "InputError",
     "Moves",
     "Network",
+    "Networks",
     "Paths",
     "RunError",
     "StoreError",
     "allocators",
+    "batched",
     "draw",
     "load",
     "make_env",
     "network",
+    "networks",
     "plot",
     "run",
     "summary",
@@ -159,7 +163,21 @@ def network(
 
     With `scored`, the one that scores its answer, which differs where devices move or gains are misjudged.
     """
-    return _networks(_one_point(overrides, config_dir))(checked_drop(drop))[scored]
+    return _drops(overrides, config_dir).views(drop)[bool(scored)]
+
+
+def networks(
+    overrides: Sequence[str] = (),
+    *,
+    drops: int | Sequence[int] = 256,
+    config_dir: Location | None = None,
+    scored: bool = False,
+) -> Networks:
+    """Many drops as arrays. A number gives training drops, which no ordinary run scores; a range gives those drops.
+
+    `scored` is as for `network`.
+    """
+    return _drops(overrides, config_dir).networks(drops, scored=scored)
 
 
 def draw(network: Network, allocation: Any, *, style: Style = "screen", ax: "Axes | None" = None) -> "Figure":
@@ -170,18 +188,29 @@ def draw(network: Network, allocation: Any, *, style: Style = "screen", ax: "Axe
     return map_figure(network, allocation, style, ax)
 
 
-def make_env(overrides: Sequence[str] = (), *, config_dir: Location | None = None) -> "BandEnv":
-    """A Gymnasium environment in which an episode is a drop, and a step gives the next pair its band."""
+def make_env(
+    overrides: Sequence[str] = (),
+    *,
+    config_dir: Location | None = None,
+    scaled: bool = False,
+    power_shares: Sequence[float] | None = None,
+    render_mode: Literal["rgb_array"] | None = None,
+) -> "BandEnv":
+    """A Gymnasium environment in which an episode is a drop, and a step gives the next pair its band.
+
+    With `scaled`, an episode's rewards add up to about 1; otherwise they are in bit/s, which few learners can use.
+    With `power_shares`, action a is band a // len(power_shares), at share a % len(power_shares).
+    """
     try:
         from hcnsim.pipeline.interactive.environment import BandEnv
     except ModuleNotFoundError as error:
         raise RunError(f"make_env needs {error.name}. Install it: pip install gymnasium") from error
 
-    request = _one_point(overrides, config_dir)
-    values = request.points[0].values
-    if (n_bands := values["cellular_bands"] + values["mmwave_bands"]) == 1:
-        Console().warn("An action is a band, and this scenario has only one: there is nothing to learn.")
-    return BandEnv(_networks(request), n_bands)
+    drops = _drops(overrides, config_dir)
+    env = BandEnv(drops, scaled, power_shares, render_mode)
+    if drops.scenario.cellular_bands + drops.scenario.mmwave_bands == 1 and len(env.power_shares) == 1:
+        Console().warn("This scenario has only one band, so there is nothing to learn. Add power_shares=(0, 1).")
+    return env
 
 
 def _invocation(overrides: Sequence[str], config_dir: Location | None) -> Invocation:
@@ -199,27 +228,12 @@ def _functions(group: str, given: Functions | None) -> dict[tuple[str, str], Cal
     return {(group, name): function for name, function in (given or {}).items()}
 
 
-def _one_point(overrides: Sequence[str], config_dir: Location | None) -> Request:
-    """The request for one point. No allocator is run, so none can object to the scenario."""
+def _drops(overrides: Sequence[str], config_dir: Location | None) -> Drops:
+    """Those of one point. No allocator is run, so none can object to the scenario."""
     request = build_one_point(compose(overrides, _invocation(overrides, config_dir)), check_allocators=False)
     for text in request.warnings:
         Console().warn(text)
-    return request
-
-
-def _networks(request: Request) -> Callable[[int], tuple[Network, Network]]:
-    """Gives a drop as it is seen and as it is scored."""
-    scenario = scenario_of(request.points[0])
-
-    def networks(drop: int) -> tuple[Network, Network]:
-        (plan,) = plan_batches(scenario, request.settings.seed, range(drop, drop + 1))
-        try:
-            seen, scored = build(plan)
-        except UserCodeError as error:
-            raise RunError(str(error)) from error
-        return Network(seen), Network(scored)
-
-    return networks
+    return Drops(request.points[0], request.settings.seed)
 
 
 def _check_table(table: str) -> None:

@@ -15,13 +15,14 @@ class Allocation:
     """`power_share` is 0 to 1 of the scenario's power for the pair's band: 0 is off, and left out it is 1.
 
     A run stores `iterations` in the table `drops`, and the numbers in `metrics` in the table `metrics`.
+    For `Networks`, each has a first axis of drops.
     """
 
     bands: Any  # (pair,)
     power_share: Any = None  # (pair,)
     _: KW_ONLY
-    iterations: int | None = None
-    metrics: Mapping[str, float] | None = None
+    iterations: Any = None
+    metrics: Mapping[str, Any] | None = None
 
 
 @harmless_underflow

@@ -6,7 +6,7 @@ A `Batched` allocator is such a function that can also answer for a whole batch 
 import functools
 import inspect
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, get_args
 
@@ -14,12 +14,13 @@ import numpy as np
 
 from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allowed_values import SettingError, rules_of
-from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
+from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.streams import Streams
 
 if TYPE_CHECKING:
     from hcnsim.kernels.allocators.network import Network
+    from hcnsim.kernels.allocators.networks import Networks
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -36,11 +37,17 @@ class Answer:
     power_share: Floats | None = None  # (drop, pair); None for full power
 
 
+def power_share_of(answer: Answer) -> Floats:
+    return np.ones(answer.bands.shape) if answer.power_share is None else answer.power_share
+
+
 class Batched(Generic[Parameters, Result]):
-    """Wraps `function(tables, streams, *, parameters) -> Answer`. `result` makes one drop's answer of that."""
+    """Wraps `function(tables, streams, *, parameters) -> Answer`. `result` picks what a caller gets."""
 
     def __init__(
-        self, function: Callable[Concatenate[Tables, Streams, Parameters], Answer], result: Callable[[Answer], Result]
+        self,
+        function: Callable[Concatenate[Tables, Streams, Parameters], Answer],
+        result: Callable[[Answer, int | slice], Result],
     ) -> None:
         self.for_batch: Callable[..., Answer] = harmless_underflow(function)
         self._result = result
@@ -54,15 +61,22 @@ class Batched(Generic[Parameters, Result]):
 
     def __call__(
         self,
-        network: "Network",
-        rng: np.random.Generator | None = None,
+        network: "Network | Networks",
+        rng: np.random.Generator | Sequence[np.random.Generator] | None = None,
         *unnamed: Parameters.args,
         **parameters: Parameters.kwargs,
     ) -> Result:
-        """Without `rng`, the very answer that a run stores for this drop."""
+        """Without `rng`, the very answer that a run stores for this drop. For `Networks`, one row for each drop."""
         self._check(unnamed, parameters)
+        if not isinstance(network, Sized):
+            return self._result(self._answer(network, rng, parameters), 0)
+        generators = rng if isinstance(rng, Sequence) else [rng] * len(network)
+        answers = [self._answer(*of_drop, parameters) for of_drop in zip(network, generators, strict=True)]
+        return self._result(_padded(answers, network.pair_mask), slice(None))
+
+    def _answer(self, network: "Network", rng: Any, parameters: dict[str, Any]) -> Answer:
         streams = network._streams if rng is None else Streams.of(int(rng.integers(2**63)), range(1))
-        return self._result(self.for_batch(network._tables, streams, **parameters))
+        return self.for_batch(network._tables, streams, **parameters)
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
         """With this method, help() takes an allocator for a function and shows its signature."""
@@ -97,11 +111,20 @@ def chooses_powers(
     return Batched(function, _allocation)
 
 
-def _bands(answer: Answer) -> np.ndarray[Any, Any]:
-    return answer.bands[0]  # type: ignore[no-any-return]
+def _bands(answer: Answer, rows: int | slice) -> np.ndarray[Any, Any]:
+    return answer.bands[rows]
 
 
-def _allocation(answer: Answer) -> Allocation:
+def _allocation(answer: Answer, rows: int | slice) -> Allocation:
     assert answer.power_share is not None
-    iterations = None if answer.iterations is None else int(answer.iterations[0])
-    return Allocation(answer.bands[0], answer.power_share[0], iterations=iterations)
+    iterations = None if answer.iterations is None else answer.iterations[rows].tolist()
+    return Allocation(answer.bands[rows], answer.power_share[rows], iterations=iterations)
+
+
+def _padded(answers: Sequence[Answer], pair_mask: Flags) -> Answer:
+    """The answers for single drops as one. Padding is on band 0, and off."""
+    bands, shares = np.zeros(pair_mask.shape, np.int64), np.zeros(pair_mask.shape)
+    bands[pair_mask] = np.concatenate([answer.bands[0] for answer in answers])
+    shares[pair_mask] = np.concatenate([power_share_of(answer)[0] for answer in answers])
+    counts = [answer.iterations[0] for answer in answers if answer.iterations is not None]
+    return Answer(bands, np.array(counts) if len(counts) == len(answers) else None, power_share=shares)

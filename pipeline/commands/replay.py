@@ -55,7 +55,7 @@ def show_drop(request: Request, drop: int) -> int:
             verdict = "not stored"
         elif all(stored[key] == replayed[key] for key in replayed if key != "runtime_s"):
             verdict = "exactly as stored"
-        elif all(_is_close(stored[key], replayed[key]) for key in replayed if key != "runtime_s"):
+        elif all(_is_close(stored[key], replayed[key], allocator.rounding) for key in replayed if key != "runtime_s"):
             verdict = "as stored, but for rounding"
         else:
             verdict, differs = f"but {stored['system_rate_bps']!r} is stored", True
@@ -74,9 +74,11 @@ def show_drop(request: Request, drop: int) -> int:
     return int(differs)
 
 
-def _is_close(stored: float | None, replayed: float | None) -> bool:
+def _is_close(stored: float | None, replayed: float | None, rounding: float) -> bool:
     """Another processor, or an earlier release, can differ in the last digits."""
-    return stored == replayed or (stored is not None and replayed is not None and math.isclose(stored, replayed))
+    if stored is None or replayed is None:
+        return stored == replayed
+    return math.isclose(stored, replayed, rel_tol=rounding)
 
 
 def _stored_row(folder: Folder, series: Series, drop: int) -> dict[str, Any] | None:

@@ -39,6 +39,11 @@ class Allocator:
     def id(self) -> str:
         return digest(self.name, self.plugin.identity, MODEL_VERSION)
 
+    @property
+    def rounding(self) -> float:
+        """The relative difference that two runs of a drop may show. In float32, the size of a batch makes one."""
+        return 1e-4 if self.plugin.is_batched else 1e-9
+
     @functools.cached_property
     def params(self) -> str:
         return json.dumps(self.plugin.canonical, sort_keys=True)
@@ -137,7 +142,7 @@ class CaseBuilder:
             fixed: dict[Key, Any] = {("scenario", key): value for key, value in keys_set_by(layout).items()}
             config = self._config_at({**on_axes, **fixed})
         values = {key: self._scenario_value(("scenario", key), config, on_axes) for key in RULES}
-        point = Point(values, {key[1]: value for key, value in on_axes.items() if key[0] == "scenario"})
+        point = Point(values, {key[1]: config["scenario"][key[1]] for key in on_axes if key[0] == "scenario"})
         return Case(
             point,
             tuple(

@@ -1,100 +1,123 @@
-"""A Gymnasium environment: an episode is a drop, and a step gives the next pair its band."""
+"""A Gymnasium environment: an episode is a drop, and a step gives the next pair its band and power."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
+from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.arrays import Ints
-from hcnsim.pipeline.config.request import checked_drop
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.interactive.drops import FIRST_TRAINING_DROP, Drops
+from hcnsim.pipeline.interactive.policies import FEATURES, MOST_OBSERVED, Episode, Observation, Policy, played
 
-FEATURES = ("is_mmwave", "rate_share", "sinr", "harm", "worst_harm", "load", "progress")
-FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
-_UNIT_DB, _MOST = 30.0, 4.0
-
-Observation = NDArray[np.float32]
+_FULL_POWER = (1.0,)
+_DROPS_FOR_THE_UNIT = 8
 
 
-def observe(network: Network, bands: Ints, pair: int) -> Observation:
-    """The FEATURES of each band for one pair, given the bands of those before it. Flat, band after band."""
-    features = np.zeros((network.n_bands, len(FEATURES)))
-    if pair < network.n_pairs:
-        band_of = np.concatenate([bands[:pair], np.full(network.n_pairs - pair, -1), network.user_bands])
-        rate_bps = np.zeros(network.n_bands)
-        for band in range(network.n_bands):
-            is_mmwave = band >= network.n_cellular_bands
-            gain, members = network.mmwave_gain if is_mmwave else network.cellular_gain, np.flatnonzero(band_of == band)
-            among = gain[np.ix_(members, members)]
-            np.fill_diagonal(among, 0)
-            sinr = gain[pair, pair] / (1 + gain[members, pair].sum())
-            rise_db = 10 * np.log10(1 + gain[pair, members] / (1 + among.sum(axis=0)))  # of what each member hears
-            width_hz = network.mmwave_width_hz[pair] if is_mmwave else network.cellular_width_hz
-            rate_bps[band] = width_hz * np.log1p(sinr)
-            in_db = np.array([10 * np.log10(1 + sinr), rise_db.sum(), rise_db.max(initial=0)])
-            features[band] = is_mmwave, 0, *(in_db / _UNIT_DB), len(members) / network.n_links, pair / network.n_pairs
-        features[:, 1] = rate_bps / (rate_bps.max() or 1)
-    return features.clip(0, _MOST).astype(np.float32).ravel()
+# The names and fields of these two classes are part of the ids of stored rows.
+@dataclass(frozen=True)
+class PolicyAllocator:
+    policy: Policy
+
+    def __call__(self, network: Network, rng: np.random.Generator) -> Ints:
+        return np.asarray(played(self.policy, network, _FULL_POWER).bands)
 
 
 @dataclass(frozen=True)
-class PolicyAllocator:
-    policy: Callable[[Observation], int]
+class PowerPolicyAllocator:
+    policy: Policy
+    power_shares: tuple[float, ...]
 
-    def __call__(self, network: Network, rng: np.random.Generator) -> Ints:
-        bands = np.zeros(network.n_pairs, np.int64)
-        for pair in range(network.n_pairs):
-            bands[pair] = self.policy(observe(network, bands, pair))
-        return bands
+    def __call__(self, network: Network, rng: np.random.Generator) -> Allocation:
+        return played(self.policy, network, self.power_shares)
 
 
 class BandEnv(gymnasium.Env[Observation, np.int64]):
-    """The environment. A reward is the change in the system rate, in bit/s.
+    """The environment. A reward is the change in the system rate, in units of `reward_unit_bps`.
 
     A drop with no pairs has one step, which earns nothing.
     Observations are of the drop as an allocator sees it, and rewards of the drop as it is scored.
     """
 
     features = FEATURES
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
 
-    def __init__(self, networks: Callable[[int], tuple[Network, Network]], n_bands: int) -> None:
-        self.action_space = gymnasium.spaces.Discrete(n_bands)
-        self.observation_space = gymnasium.spaces.Box(0, _MOST, (n_bands * len(FEATURES),), np.float32)
-        self._networks, self._is_over = networks, True
+    def __init__(
+        self, drops: Drops, scaled: bool, power_shares: Iterable[float] | None, render_mode: str | None
+    ) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f"render_mode={render_mode!r} is not known. Use 'rgb_array', or None.")
+        n_bands = drops.scenario.cellular_bands + drops.scenario.mmwave_bands
+        self.power_shares = _FULL_POWER if power_shares is None else _checked_shares(power_shares)
+        self.reward_unit_bps = _typical_rate_bps(drops) if scaled else 1.0
+        self.action_space = gymnasium.spaces.Discrete(n_bands * len(self.power_shares))
+        self.observation_space = gymnasium.spaces.Box(0, MOST_OBSERVED, (n_bands * len(FEATURES),), np.float32)
+        self.render_mode, self._drops, self._is_over = render_mode, drops, True
+        self._episode: Episode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """`options={"drop": k}` gives drop k of a run with the same overrides. Otherwise the drop is a random one."""
+        """`options={"drop": k}` gives drop k of a run with the same overrides. Otherwise it is a training drop."""
         super().reset(seed=seed)
         drop = (options or {}).get("drop")
         drop = self.np_random.integers(FIRST_TRAINING_DROP, MAX_DROPS) if drop is None else drop
-        self.network, scored = self._networks(checked_drop(drop))
-        self._moves, self._pair, self._is_over = scored.moves(), 0, False
-        return self._observed()
+        self.network, self._scored = self._drops.views(drop)
+        self._episode, self._is_over = Episode(self.network, self.power_shares), False
+        return self._observed(self._episode)
 
     def step(self, action: np.int64) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if self._is_over:
+        if self._episode is None or self._is_over:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
-        if not self.action_space.contains(action):
-            raise InputError(f"The action {action!r} is not a band. Bands are 0 to {self.network.n_bands - 1}.")
-        before_bps = self._moves.system_rate_bps
-        if self._pair < self.network.n_pairs:
-            self._moves.move(self._pair, int(action))
-        self._pair += 1
-        self._is_over = self._pair >= self.network.n_pairs
-        observation, info = self._observed()
-        return observation, self._moves.system_rate_bps - before_bps, self._is_over, False, info
+        before_bps = self._rate_bps
+        self._episode.act(action)
+        self._is_over = self._episode.pair >= self.network.n_pairs
+        observation, info = self._observed(self._episode)
+        return observation, (self._rate_bps - before_bps) / self.reward_unit_bps, self._is_over, False, info
 
-    def as_allocator(self, policy: Callable[[Observation], int]) -> PolicyAllocator:
+    def render(self) -> Any:
+        """The map of the drop as pixels, (row, column, rgb). Pairs that still wait are shown as off."""
+        if self.render_mode is None or self._episode is None:
+            return None
+        from hcnsim.pipeline.interactive.plotting import map_pixels
+
+        return map_pixels(self._scored, self._episode.allocation)
+
+    def as_allocator(self, policy: Policy) -> PolicyAllocator | PowerPolicyAllocator:
         """A policy, which maps an observation to an action, in the form that `api.run` takes."""
-        return PolicyAllocator(policy)
+        if self.power_shares == _FULL_POWER:
+            return PolicyAllocator(policy)
+        return PowerPolicyAllocator(policy, self.power_shares)
 
-    def _observed(self) -> tuple[Observation, dict[str, Any]]:
-        info = {"drop": self.network.drop, "system_rate_bps": self._moves.system_rate_bps}
-        return observe(self.network, self._moves.bands, self._pair), info
+    def _observed(self, episode: Episode) -> tuple[Observation, dict[str, Any]]:
+        self._rate_bps = float(self._scored.system_rate_bps(episode.allocation))
+        return episode.observation(), {"drop": self.network.drop, "system_rate_bps": self._rate_bps}
+
+
+def _checked_shares(given: Any) -> tuple[float, ...]:
+    shares = np.asarray(given)
+    if (
+        shares.ndim != 1
+        or shares.dtype.kind not in "biuf"
+        or not shares.any()
+        or not all((shares >= 0) & (shares <= 1))
+    ):
+        raise InputError(f"power_shares={given!r} must list shares from 0 to 1, one above 0, as in (0, 0.1, 1).")
+    return tuple(shares.astype(float).tolist())
+
+
+def _typical_rate_bps(drops: Drops) -> float:
+    """What the better of two greedy allocators gives the pairs, to two digits. The seed does not change it."""
+    networks = replace(drops, seed=0).networks(_DROPS_FOR_THE_UNIT, scored=True)
+    pairs = slice(networks.pair_mask.shape[1])
+    rate_bps = max(
+        networks.link_rates_bps(answer)[:, pairs].sum() / len(networks)
+        for answer in (allocators.greedy(networks), allocators.greedy_on_off(networks))
+    )
+    return float(f"{rate_bps:.2g}") or 1.0

@@ -9,7 +9,9 @@ import matplotlib
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES, summarise_links
 from hcnsim.analysis.estimates.summary import summarise
@@ -98,3 +100,13 @@ def map_figure(network: Network, allocation: Any, style: str, ax: Axes | None) -
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure
+
+
+def map_pixels(network: Network, allocation: Any) -> NDArray[np.uint8]:
+    """The map as a frame of a film, (row, column, rgb). All frames have one size."""
+    figure = map_figure(network, allocation, "screen", None)
+    figure.set_size_inches(6.4, 6.4)
+    canvas = FigureCanvasAgg(figure)
+    with house_style():
+        canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]

@@ -88,6 +88,11 @@ class Instance:
         )
         return function
 
+    @property
+    def is_rehearsing(self) -> bool:
+        """Whether a further call, made only to check it, is still cheap and harmless."""
+        return self._repeats > 0
+
     def rehearsed(
         self, culprit: str, attempt: Callable[[bool], Result], same: Callable[[Result, Result], bool]
     ) -> Result:

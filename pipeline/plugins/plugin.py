@@ -32,6 +32,7 @@ class Plugin:
     command: str = ""  # differs from command to command, so that each loads a user's code afresh
     pickled: bytes | None = None  # a function that was given as an object, and not by its name
     live: Function | None = None  # the same, where it cannot be copied
+    is_batched: bool = False  # an allocator that takes many drops in one call
 
     @property
     def name(self) -> str:

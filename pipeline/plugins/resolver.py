@@ -13,8 +13,10 @@ from types import ModuleType
 from typing import Any
 
 from hcnsim.kernels.allowed_values import rules_of
+from hcnsim.kernels.radio.path_loss import power_law
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.plugins import libraries
+from hcnsim.pipeline.plugins.batching import is_batched
 from hcnsim.pipeline.plugins.data_files import Accesses, DataFiles, declared_files, files_named_in
 from hcnsim.pipeline.plugins.fingerprint import Fingerprint, UnidentifiableError
 from hcnsim.pipeline.plugins.instance import accesses, own_machine_code, watch_for
@@ -72,11 +74,15 @@ class Resolver:
             raise InputError(
                 f"{key} has parameters but no function. Add +{key}._target_=NAME, with module.function{choices}."
             )
+        if is_batched(function) and not key.startswith("allocator."):
+            raise InputError(f"{problem} is marked with api.batched, which is only for allocators. Remove the mark.")
         named = declared_files(f"{key}._files_", params.pop("_files_", None))
         params = user_params(key, problem, function, params, spellings)
         sought = frozenset(map(self._files.name, named | files_named_in(params)))
         files = self._files.knowing(code.at_import | Accesses(sought))
-        return Plugin(target, params, code.snapshot, files, self._command, code.pickled, code.live)
+        return Plugin(
+            target, params, code.snapshot, files, self._command, code.pickled, code.live, is_batched(function)
+        )
 
     def _imported(self, problem: str, target: str, built_in: Mapping[str, Function]) -> tuple[_Code, Function]:
         module, _, name = target.rpartition(".")
@@ -160,6 +166,8 @@ class Resolver:
 
 def _built_in_params(key: str, function: Function, params: dict[str, Any]) -> dict[str, Any]:
     rules = rules_of(function)
+    if function is power_law and "exponent" in params:
+        raise InputError(f"{key}.exponent is not a parameter of power_law. Its key is path_loss_exponent.")
     defaults = {name: inspect.signature(function).parameters[name].default for name in rules}
     return checked_fields(f"{key}.", defaults | section(key, params, rules), rules)
 

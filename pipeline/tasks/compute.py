@@ -68,7 +68,7 @@ class _StoredRates:
 
     def disagreements(self, drops: range, fresh: Sequence[pa.Table]) -> Iterator[str]:
         first = self._work.block("drops", drops.start).start
-        for series, rows in zip(self._work.series, fresh, strict=True):
+        for series, allocator, rows in zip(self._work.series, self._work.case.allocators, fresh, strict=True):
             try:
                 stored = self._read(series.shard_name("drops", first))
             except StoreError:
@@ -76,7 +76,7 @@ class _StoredRates:
             if stored is None:
                 continue
             then, now = rows_of(stored.rows, [drops]), rows_of(rows, stored.drops)
-            if not np.allclose(then["system_rate_bps"], now["system_rate_bps"], rtol=1e-9, atol=0):
+            if not np.allclose(then["system_rate_bps"], now["system_rate_bps"], rtol=allocator.rounding, atol=0):
                 yield (
                     f"{series.allocator} no longer gives the rates that are stored for it, so the rows "
                     "added now tell of other allocations. Replace both with recompute=true."

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
 from hcnsim.analysis.store.shards import row_schema
+from hcnsim.kernels.allocators.interface import power_share_of
 from hcnsim.kernels.arrays import Ints
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.pipeline.config.cases import Allocator, Metric
-from hcnsim.pipeline.tasks.simulate import Scored, power_share_of
+from hcnsim.pipeline.tasks.simulate import Scored
 
 Columns = dict[str, Any]  # one entry for each row, which in a list column is an array; NaN or None for null
 _WORDS = {"kind": ["cellular", "d2d"], "mode": ["cellular", "mmwave", "off"]}

@@ -2,12 +2,12 @@
 
 import functools
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hcnsim.kernels.allocators.interface import Answer
+from hcnsim.kernels.allocators.interface import Answer, power_share_of
 from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.radio.batches import Batch, BatchPlan, one_drop, plan_batches
 from hcnsim.kernels.radio.rates import Rates, score
@@ -17,10 +17,13 @@ from hcnsim.pipeline.config.points import MODELS, Point
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
-from hcnsim.pipeline.tasks import user_calls
+from hcnsim.pipeline.tasks import user_allocators, user_calls
 from hcnsim.pipeline.tasks.user_calls import Numbers
 
 Instances = Mapping[str, Instance]  # a user's functions, loaded, by code id
+
+# A batched allocator gets drops of several sizes in one call, to have this many.
+_DROPS_A_CALL, _BYTES_A_CALL = 64, 64 << 20
 
 _warmed_up: set[tuple[str, str, bool]] = set()
 
@@ -58,25 +61,41 @@ def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
 
 def simulate(case: Case, instances: Instances, seed: int, drops: range) -> Iterator[Scored]:
     steps = [_step(allocator, instances) for allocator in case.allocators]
-    for plan in plan_batches(scenario_of(case.point, instances), seed, drops):
-        seen, batch = build(plan)
-        answered = [step(seen) for step in steps]
-        if batch is not seen:  # a bound holds only on the tables that it was proven for
-            answered = [replace(reply, answer=replace(reply.answer, upper_bound_bps=None)) for reply in answered]
-        answers = [reply.answer for reply in answered]
-        bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
-        if any(answer.power_share is not None for answer in answers):
-            shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
-        reported = [reply.reported for reply in answered]
-        measured = {
-            metric.id: user_calls.measure(metric, instances[metric.plugin.code_id], batch, answers, reported)
-            for metric in case.metrics
-        }
-        yield Scored(seen, batch, answered, score(batch.tables, bands, shares), measured)
+    plans = plan_batches(scenario_of(case.point, instances), seed, drops)
+    fewest_drops = _DROPS_A_CALL if any(allocator.plugin.is_batched for allocator in case.allocators) else 1
+    for views in _gathered(map(build, plans), fewest_drops):
+        by_allocator = [step([seen for seen, _ in views]) for step in steps]
+        for (seen, batch), *answered in zip(views, *by_allocator, strict=True):
+            yield _scored(case, instances, seen, batch, answered)
 
 
-def power_share_of(answer: Answer) -> Floats:
-    return np.ones(answer.bands.shape) if answer.power_share is None else answer.power_share
+def _gathered(views: Iterable[tuple[Batch, Batch]], fewest_drops: int) -> Iterator[list[tuple[Batch, Batch]]]:
+    """Batches in groups of at least so many drops, as far as memory allows."""
+    group, drops, size_bytes = [], 0, 0
+    for seen, scored in views:
+        group.append((seen, scored))
+        drops += len(seen.streams.drops)
+        size_bytes += seen.tables.cellular.nbytes + seen.tables.mmwave.nbytes
+        if drops >= fewest_drops or size_bytes >= _BYTES_A_CALL:
+            yield group
+            group, drops, size_bytes = [], 0, 0
+    if group:
+        yield group
+
+
+def _scored(case: Case, instances: Instances, seen: Batch, batch: Batch, answered: Sequence[Answered]) -> Scored:
+    if batch is not seen:  # a bound holds only on the tables that it was proven for
+        answered = [replace(reply, answer=replace(reply.answer, upper_bound_bps=None)) for reply in answered]
+    answers = [reply.answer for reply in answered]
+    bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
+    if any(answer.power_share is not None for answer in answers):
+        shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
+    reported = [reply.reported for reply in answered]
+    measured = {
+        metric.id: user_calls.measure(metric, instances[metric.plugin.code_id], batch, answers, reported)
+        for metric in case.metrics
+    }
+    return Scored(seen, batch, answered, score(batch.tables, bands, shares), measured)
 
 
 def build(plan: BatchPlan) -> tuple[Batch, Batch]:
@@ -94,10 +113,12 @@ def build(plan: BatchPlan) -> tuple[Batch, Batch]:
     raise replace(failure, drop=int(plan.streams.drops[0]))
 
 
-def _step(allocator: Allocator, instances: Instances) -> Callable[[Batch], Answered]:
+def _step(allocator: Allocator, instances: Instances) -> Callable[[Sequence[Batch]], list[Answered]]:
     if allocator.plugin.code is None:
-        return _built_in(allocator)
-    return lambda batch: Answered(*user_calls.allocate(allocator, instances[allocator.plugin.code_id], batch))
+        built_in = _built_in(allocator)
+        return lambda batches: [built_in(batch) for batch in batches]
+    instance = instances[allocator.plugin.code_id]
+    return lambda batches: [Answered(*reply) for reply in user_allocators.allocate(allocator, instance, batches)]
 
 
 def _built_in(allocator: Allocator) -> Callable[[Batch], Answered]:

@@ -1,25 +1,22 @@
-"""Calling a user's allocator, metric or channel model, and checking what it returns."""
+"""Calling a user's metric or channel model, and checking what it returns."""
 
 import copy
 import functools
 import math
 import numbers
-import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba.core.event import TimingListener, install_listener
 
-from hcnsim.analysis.store.columns import metric_name_problem
-from hcnsim.kernels.allocators.allocation import Allocation, checked_allocation
+from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allocators.interface import Answer
 from hcnsim.kernels.allocators.network import Network
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.path_loss import Paths
 from hcnsim.kernels.radio.scenario import Model
-from hcnsim.pipeline.config.cases import Allocator, Metric
+from hcnsim.pipeline.config.cases import Metric
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
 from hcnsim.pipeline.plugins.plugin import user_traceback
@@ -29,73 +26,14 @@ Numbers = Mapping[str, float]
 _MOST_DB = 1000.0  # beyond this, products of gains overflow
 
 
-class _Decision(NamedTuple):
-    bands: Ints
-    power_share: Floats | None
-    iterations: float  # NaN for none
-    reported: Numbers
-    runtime_s: float
-
-    def agrees(self, other: "_Decision") -> bool:
-        shares = [1.0 if decision.power_share is None else decision.power_share for decision in (self, other)]
-        return np.array_equal(self.bands, other.bands) and bool(np.all(shares[0] == shares[1]))
-
-
-def _call(instance: Instance, culprit: str, drop: int | None, first: Any, second: Any) -> Any:
+def call(instance: Instance, culprit: str, drop: int | None, first: Any, second: Any) -> Any:
     try:
         return instance.call(first, second)
     except (Exception, SystemExit) as error:
         raise UserCodeError(instance.plugin.code_id, culprit, user_traceback(error), drop) from error
 
 
-def allocate(allocator: Allocator, instance: Instance, batch: Batch) -> tuple[Answer, Floats, list[Numbers]]:
-    """The answers, their run times and the numbers that it reports."""
-    culprit = f"Allocator {allocator.name}"
-    compiling = TimingListener()
-
-    def clock_s() -> float:
-        """Wall time, since it may work in threads or other processes. It stands still while Numba compiles."""
-        return time.perf_counter() - (float(compiling.duration) if compiling.done else 0.0)
-
-    def decide(row: int, rng: np.random.Generator, is_rehearsal: bool) -> _Decision:
-        network = Network(batch, row)
-        began = clock_s()
-        returned = _call(instance, culprit, network.drop, network, copy.deepcopy(rng) if is_rehearsal else rng)
-        runtime_s = clock_s() - began
-        try:
-            return _Decision(*checked_allocation(batch.tables, returned), *_extras(returned), runtime_s)
-        except (ValueError, TypeError) as error:
-            raise UserCodeError(
-                instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.", int(batch.streams.drops[row])
-            ) from None
-
-    with instance.running(), install_listener("numba:compiler_lock", compiling):
-        decisions = [
-            instance.rehearsed(culprit, functools.partial(decide, row, rng), _Decision.agrees)
-            for row, rng in enumerate(batch.streams.generators("user"))
-        ]
-    bands, shares, iterations, reported, runtime_s = zip(*decisions, strict=True)
-    power_share = None
-    if any(share is not None for share in shares):
-        power_share = np.array([np.ones(batch.tables.n_pairs) if share is None else share for share in shares])
-    return Answer(np.array(bands), np.array(iterations), power_share=power_share), np.array(runtime_s), list(reported)
-
-
-def _extras(returned: Any) -> tuple[float, Numbers]:
-    if not isinstance(returned, Allocation):
-        return math.nan, {}
-    iterations = _number(returned.iterations, "iterations")
-    if not math.isnan(iterations) and not (iterations.is_integer() and 0 <= iterations < 2**53):
-        raise ValueError(f"iterations must be a whole number from 0, but got {returned.iterations!r}")
-    if not isinstance(reported := returned.metrics or {}, Mapping):
-        raise ValueError(f"metrics must be a dict of names and numbers, but got {reported!r}")
-    for name in reported:
-        if problem := metric_name_problem(name):
-            raise ValueError(f"{name!r} cannot be a metric's name. {problem}")
-    return iterations, {name: _number(value, name) for name, value in reported.items()}
-
-
-def _number(value: Any, name: str) -> float:
+def checked_number(value: Any, name: str) -> float:
     """A number of the user's as a float, with NaN for one that does not exist."""
     if value is None:
         return math.nan
@@ -123,7 +61,7 @@ def measure(
         try:
             if metric.name in (allocation.metrics or {}):
                 raise ValueError("an allocator reports a number of the same name. Rename one of the two")
-            return _number(_call(instance, culprit, network.drop, network, allocation), "it")
+            return checked_number(call(instance, culprit, network.drop, network, allocation), "it")
         except ValueError as error:
             raise UserCodeError(
                 instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.", network.drop
@@ -148,7 +86,7 @@ def model(key: str, instance: Instance) -> Model:
     def attempt(given: Paths | Floats, second: Any, is_rehearsal: bool) -> Floats:
         shape = given.distance_m.shape if isinstance(given, Paths) else given.shape
         arguments = copy.deepcopy((given, second)) if is_rehearsal else (given, second)
-        values = np.asarray(_call(instance, culprit, None, *arguments))
+        values = np.asarray(call(instance, culprit, None, *arguments))
         if values.dtype.kind not in "fiu" or values.shape not in (shape, ()):
             raise UserCodeError(
                 instance.plugin.code_id,

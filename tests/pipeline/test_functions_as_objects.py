@@ -1,4 +1,4 @@
-"""Functions from a cell or a script, the environment, and the example notebook."""
+"""Functions from a cell or a script."""
 
 import importlib
 import sys
@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from support import SMALL, command, run, stored, write
 
 from hcnsim.pipeline import api
@@ -157,43 +156,3 @@ def test_the_digest_does_not_follow_the_order_of_a_set():
     assert (
         len({command(program=(sys.executable, "-c", script), env={"PYTHONHASHSEED": seed}).out for seed in "12"}) == 1
     )
-
-
-@pytest.mark.filterwarnings("ignore:.*render modes")
-@pytest.mark.parametrize(
-    "more", [[], ["scenario.speed_mps=2", "scenario.allocation_age_s=1"], ["scenario.cellular_bands=0"]]
-)
-def test_the_environment_passes_the_checker_and_its_rewards_add_up(more):
-    overrides = ["scenario.cells=2", "scenario.pairs_min=0", "scenario.pairs_max=2", *more]
-    env = api.make_env(overrides)
-    check_env(env)
-    for drop in range(20):
-        observation, _ = env.reset(options={"drop": drop})
-        network, bands, rewards, is_over = (
-            api.network(overrides, drop=drop, scored=True) if drop < 4 else None,
-            [],
-            [],
-            False,
-        )
-        while not is_over:
-            bands.append(env.action_space.sample())
-            observation, reward, is_over, _, _ = env.step(bands[-1])
-            rewards.append(reward)
-            assert observation in env.observation_space
-        assert len(bands) == max(env.network.n_pairs, 1)
-        if network:
-            bands = np.array(bands[: network.n_pairs], int)
-            alone_bps = network.system_rate_bps(api.Allocation(bands, np.zeros(len(bands))))
-            assert sum(rewards) == pytest.approx(network.system_rate_bps(bands) - alone_bps, rel=1e-9, abs=1e-3)
-
-
-def test_a_policy_runs_as_an_allocator_as_it_does_in_the_environment():
-    env = api.make_env(SMALL)
-
-    def policy(observation):
-        return int(observation.reshape(6, -1)[:, 1].argmax())
-
-    (observation, _), is_over = env.reset(options={"drop": 2}), False
-    while not is_over:
-        observation, _, is_over, _, info = env.step(policy(observation))
-    assert rows_of(env.as_allocator(policy))["system_rate_bps"][2] == pytest.approx(info["system_rate_bps"])

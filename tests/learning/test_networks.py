@@ -1,0 +1,116 @@
+"""`api.networks`, held against `api.network` a drop at a time."""
+
+import os
+import re
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+from support import SMALL, write
+
+from hcnsim.pipeline import api
+
+UNEVEN = ("scenario.cells=2", "scenario.pairs_min=0", "scenario.pairs_max=3", "scenario.snr_gap_db=2", "seed=7")
+FADING = ("scenario.mmwave_fading=per_link", "scenario.fading_known=none")
+
+
+@pytest.mark.parametrize("scored", [False, True])
+@pytest.mark.parametrize("more", [(), ("scenario.cellular_bands=0", *FADING), ("scenario.mmwave_bands=0",)])
+def test_every_array_and_rate_is_that_of_the_single_drop_around_padding_that_is_ignored(more, scored):
+    overrides, rng = [*UNEVEN, *more], np.random.default_rng(0)
+    networks = api.networks(overrides, drops=range(40, 2, -2), scored=scored)
+    mask = networks.pair_mask
+    assert networks.drop.tolist() == list(range(40, 2, -2)) and not mask.all() and mask[:, -1].any()
+    bands = np.where(mask, rng.integers(networks.n_bands, size=mask.shape), 99)
+    answer = api.Allocation(bands, np.where(mask, rng.random(mask.shape), np.nan))
+    for row, drop in enumerate(networks.drop):
+        network, pairs = api.network(overrides, drop=drop, scored=scored), mask[row]
+        links = np.concatenate([pairs, np.ones(len(network.user_bands), bool)])
+        own = api.Allocation(bands[row, pairs], answer.power_share[row, pairs])
+        for padded, single, kept in (
+            (networks.cellular_gain, network.cellular_gain, np.ix_(links, links)),
+            (networks.mmwave_gain, network.mmwave_gain, np.ix_(pairs, pairs)),
+            (networks.mmwave_width_hz, network.mmwave_width_hz, pairs),
+            (networks.tx_m, network.tx_m, links),
+            (networks.rx_m, network.rx_m, links),
+            (networks.cell + 1, network.cell + 1, links),
+            (networks.link_rates_bps(answer), network.link_rates_bps(own), links),
+            (networks.link_sinr(bands), network.link_sinr(own.bands), links),
+        ):
+            expected = np.zeros_like(padded[row])
+            expected[kept] = single
+            np.testing.assert_array_equal(padded[row], expected)
+        assert networks.system_rate_bps(answer)[row] == network.system_rate_bps(own)
+        np.testing.assert_array_equal(networks[row].mmwave_gain, network.mmwave_gain)
+        np.testing.assert_array_equal(networks.user_bands[row], network.user_bands)
+        assert (networks.n_pairs[row], networks.n_links[row]) == (network.n_pairs, network.n_links)
+
+
+def test_it_has_every_attribute_of_a_network_read_only():
+    networks, network = api.networks(SMALL, drops=3), api.network(SMALL)
+    for name in dir(network):
+        if not name.startswith("_") and not callable(getattr(network, name)):
+            value = getattr(networks, name)
+            assert (
+                (len(value) == 3 and not value.flags.writeable) if np.ndim(value) else value == getattr(network, name)
+            )
+
+
+def test_a_number_gives_training_drops_and_any_part_can_be_taken():
+    networks = api.networks(UNEVEN, drops=9)
+    assert networks.drop.tolist() == list(range(10_000_000, 10_000_009)) and networks[-1].drop == 10_000_008
+    for index in (slice(2, 7), [8, 0, 0], networks.n_pairs < networks.n_pairs.max()):
+        part, again = networks[index], api.networks(UNEVEN, drops=networks.drop[index])
+        np.testing.assert_array_equal(part.cellular_gain, again.cellular_gain)
+        assert part.pair_mask.shape[1] == networks.n_pairs[index].max()
+
+
+@pytest.mark.parametrize("name", ["hcn_heu", "wmmse"])
+def test_a_built_in_answers_for_all_of_them(name):
+    networks, allocator = api.networks(UNEVEN, drops=12), getattr(api.allocators, name)
+    singly = [network.system_rate_bps(allocator(network)) for network in networks]
+    assert networks.system_rate_bps(allocator(networks)).tolist() == singly
+
+
+def test_a_wrong_allocation_names_its_drop():
+    networks = api.networks(SMALL, drops=range(5, 9))
+    bands = np.zeros(networks.pair_mask.shape, int)
+    bands[2, 1] = 6
+    with pytest.raises(ValueError, match="drop 7: band 6 of pair 1"):
+        networks.system_rate_bps(bands)
+    with pytest.raises(ValueError, match=r"shape \(4, \d\)"):
+        networks.link_sinr(bands[0])
+
+
+@pytest.mark.parametrize("drops", [0, -3, True, 2.5, "4", range(0), range(-1, 4), [1.5], 10**9, None])
+def test_what_names_no_drops_is_refused(drops):
+    with pytest.raises(api.InputError, match="drop"):
+        api.networks(SMALL, drops=drops)
+
+
+def test_too_many_for_memory_are_refused_with_a_size_that_fits():
+    with mock.patch("psutil.virtual_memory", lambda: mock.Mock(available=20_000_000)):
+        with pytest.raises(api.InputError, match="memory") as refusal:
+            api.networks(drops=80_000_000)
+        networks = api.networks(drops=int(re.search(r"drops=(\d+) fits", str(refusal.value))[1]))
+    assert 2e6 < networks.cellular_gain.nbytes + networks.mmwave_gain.nbytes < 10e6
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "overrides"),
+    [
+        ("conf/scenario/mine.yaml", "mmwave_power_dbm: {}", ["scenario=mine"]),
+        ("site.csv", "x_m,y_m\n0,0\n{},0", ["scenario.layout=site.csv"]),
+        ("mine.py", "def loss(paths, rng): return 70 + {}", ["scenario.path_loss=mine.loss"]),
+    ],
+)
+def test_an_edited_file_takes_effect_in_the_next_call(file, text, overrides):
+    Path("conf").mkdir()
+    gains, now_ns = [], time.time_ns()
+    for value in (11, 22, 11):
+        write(file, text.format(value))
+        os.utime(file, ns=(now_ns, now_ns))
+        gains.append(api.network(overrides, config_dir="conf").mmwave_gain.tolist())
+    assert gains[0] == gains[2] != gains[1]
