@@ -108,8 +108,8 @@ class Scale:
     @classmethod
     def of(cls, key: str, values: Iterable[Any] = ()) -> "Scale":
         """With the SI prefix that suits the largest value."""
-        # A user's metric, or an allocator's parameter, goes by its own name.
-        name = " ".join(key.split(".", 2)[1:]) if key.startswith("allocator.") else key
+        # A user's metric, or the parameter of an allocator or a model, goes by its own name.
+        name = key.removeprefix("allocator.").replace(".", " ", 1) if re.match(r"\w+\.", key) else key
         column, power = _COLUMNS.get(key, Column("float64", name)), 0
         if column.unit in ("bit/s", "Hz", "s", "W"):
             largest = max((abs(value) for value in values if value), default=1.0)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from hcnsim.analysis.estimates import statistics
+from hcnsim.analysis.estimates.model_axes import model_columns, variant_columns
 from hcnsim.analysis.estimates.moments import GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
 from hcnsim.analysis.labels import allocator_labels, plain, version_labels
 from hcnsim.analysis.store.columns import CONSTANTS, METRICS, SCENARIO
@@ -95,12 +96,10 @@ def describe(selection: Selection) -> pl.DataFrame:
     curves = allocator_labels(every, selection.versions, [*placed, *view.tied, *view.axes])
     rows = [{"sweep": view.name, **vars(series), **series.scenario} for series in every]
     frame = pl.DataFrame(rows, schema={name: _TYPES[column.type] for name, column in CONSTANTS["drops"].items()})
+    axes = list(dict.fromkeys([*view.axes, view.against or ""]))
     return frame.with_columns(
-        *(
-            _parameter(axis, frame, view.places)
-            for axis in dict.fromkeys([*view.axes, view.against or ""])
-            if axis.startswith("allocator.")
-        ),
+        *(_parameter(axis, frame, view.places) for axis in axes if axis.startswith("allocator.")),
+        *model_columns(frame, axes, selection.versions),
         label=pl.Series([labels[series.allocator_id] for series in every]),
         curve=pl.Series([curves[series.allocator_id] for series in every]),
         stem=pl.Series([series.stem for series in every]),
@@ -132,10 +131,13 @@ def _parameter(axis: str, frame: pl.DataFrame, places: Sequence[Sequence[Any]]) 
 
 def _varying(identity: pl.DataFrame, selection: Selection) -> tuple[str, ...]:
     view = selection.view
-    differing = [key for key in [*SCENARIO, "seed"] if identity[key].n_unique() > 1]
-    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in view.tied)]))
+    variants = variant_columns(view.axes)
+    keys = [variants.get(key, key) for key in (*SCENARIO, "seed")]
+    differing = [key for key in keys if identity[key].n_unique() > 1]
+    tied = [variants.get(key, key) for key in view.tied]
+    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in tied)]))
     for key in differing:  # a tied key is a variant after all if the folder has it at two values in one place
-        free = [other for other in varying if other in SCENARIO or not identity[other].has_nulls()]
+        free = [other for other in varying if not other.startswith("allocator.") or not identity[other].has_nulls()]
         if key not in varying and identity.n_unique([*free, key]) > (identity.n_unique(free) if free else 1):
             varying.append(key)
     return tuple(varying)

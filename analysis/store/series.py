@@ -60,7 +60,7 @@ class View:
 
     name: str
     title: str | None = None
-    axes: tuple[str, ...] = ()  # scenario keys, or allocator.<name>.<parameter>
+    axes: tuple[str, ...] = ()  # scenario keys, <model>.<parameter>, or allocator.<name>.<parameter>
     metric: str = "system_rate_bps"
     against: str | None = None  # a scenario key or a metric; by default the first axis
     tied: tuple[str, ...] = ()  # keys and parameters that move with the axes

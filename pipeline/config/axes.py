@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from hcnsim.pipeline.config.interpolation import Key
-from hcnsim.pipeline.config.points import RULES
+from hcnsim.pipeline.config.points import MODELS, RULES
 from hcnsim.pipeline.config.settings import MAX_POINTS
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.value_checks import section, shown
 
 
 def axis_name(key: Key) -> str:
-    """As under sweep.over: a scenario key, or allocator.<name>.<parameter>."""
+    """As under sweep.over: a scenario key, <model>.<parameter>, or allocator.<name>.<parameter>."""
     return ".".join(key).removeprefix("scenario.")
 
 
@@ -23,7 +23,9 @@ def sweep_axes(over: Any, allocators: Collection[str]) -> dict[Key, list[Any]]:
         problem, parts = f"sweep.over.{name}={shown(values)}", tuple(name.split("."))
         if parts[0] == "metrics":
             raise InputError(f"{problem}: a metric's parameter cannot be an axis. Give one metric for each value.")
-        if parts[0] != "allocator" and name not in RULES:
+        if parts[0] in MODELS and len(parts) > 1 and (len(parts) > 2 or parts[1].startswith("_")):
+            raise InputError(f"{problem} names no parameter. Write it like sweep.over.path_loss.exponent=[2,3].")
+        if parts[0] not in ("allocator", *MODELS) and name not in RULES:
             raise InputError(f"{problem} sets an unknown key. {suggest(parts[-1], RULES, 'sweep.over.')}")
         if parts[0] == "allocator" and (len(parts) != 3 or parts[2].startswith("_")):
             raise InputError(f"{problem} names no parameter. Write it like sweep.over.allocator.search.effort=[1,10].")
@@ -33,13 +35,13 @@ def sweep_axes(over: Any, allocators: Collection[str]) -> dict[Key, list[Any]]:
             )
         if not isinstance(values, list) or not values:
             raise InputError(f"{problem} lists no values. Write a list, such as [1,2,3].")
-        axes[parts if parts[0] == "allocator" else ("scenario", name)] = values
+        axes[parts if parts[0] == "allocator" else ("scenario", *parts)] = values
     return axes
 
 
 def _flattened(over: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, values in over.items():
-        if isinstance(values, dict) and values and f"{prefix}{name}" not in RULES:
+        if isinstance(values, dict) and values and (f"{prefix}{name}" not in RULES or name in MODELS):
             yield from _flattened(values, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", values

@@ -21,7 +21,7 @@ MODELS = {"path_loss": path_loss.BUILT_IN, "antenna": antenna.BUILT_IN}
 @dataclass(frozen=True)
 class Point:
     values: Mapping[str, Any]  # of every scenario key; a Plugin for each model
-    on_axes: Mapping[str, Any]  # the values that the sweep gave it, as they were typed
+    on_axes: Mapping[str, Any]  # the values that the sweep gave it, as they were typed; a model with all its parameters
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:
@@ -49,7 +49,10 @@ class Point:
     @property
     def overrides(self) -> list[str]:
         """What picks this point out of its sweep."""
-        return [f"scenario.{key}={typed(value)}" for key, value in self.on_axes.items()]
+        return [
+            f"{'++' if isinstance(value, dict) else ''}scenario.{key}={typed(value)}"
+            for key, value in self.on_axes.items()
+        ]
 
 
 def model_id(plugin: Plugin) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.estimates.model_axes import variant_columns
 from hcnsim.analysis.estimates.summary import GAIN, describe
 from hcnsim.analysis.figures.look import LOG_AXES, STYLES, Look, is_value
 from hcnsim.analysis.labels import plain
@@ -46,7 +47,7 @@ def chosen(
     for name in look.labels:
         _check("allocator", name, names)
     for key, value in look.where.items():
-        _check("where", key, [*SCENARIO, "seed", "kind", *axes])
+        _check("where", key, [*SCENARIO, "seed", "kind", *axes, *variant_columns(axes).values()])
         stored: list[Any] = _KINDS if key == "kind" else every[key].unique().sort().to_list()
         if not any(is_value(candidate, value) for candidate in stored):
             raise InputError(
