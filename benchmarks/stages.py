@@ -10,6 +10,7 @@ from unittest import mock
 from benchmarks.measure import Baseline, best_s, scenario, session, show
 from hcnsim.kernels.allocators import heuristic
 from hcnsim.kernels.radio import batches, channel
+from hcnsim.kernels.radio.fading import Factors
 from hcnsim.kernels.randomness import streams
 from hcnsim.pipeline.tasks import check, held_rows, rows, simulate
 
@@ -60,7 +61,9 @@ def large_network(baseline: Baseline) -> None:
         point, seconds, paths = scenario(f"scenario.cells={cells}"), 0.0, 0
         for plan in batches.plan_batches(point, 0, range(drops)):
             batch = plan.build()
-            seconds += best_s(functools.partial(channel.gain_tables, point, batch.topology, batch.streams), 1)
+            seconds += best_s(
+                functools.partial(channel.gain_tables, point, batch.topology, batch.streams, Factors(None, None)), 1
+            )
             paths += batch.tables.cellular.size
         show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")
         per_path_s.append(seconds / paths)

@@ -12,7 +12,7 @@ from hcnsim.pipeline import api
 SCENARIO = ["scenario.cells=2", "scenario.pairs_max=8"]
 ROUNDS, CANDIDATES, BEST, EPISODES = 6, 20, 4, 6
 
-env = api.make_env(SCENARIO)
+env = api.make_env(SCENARIO, scaled=True)
 rng = np.random.default_rng(0)
 
 
@@ -20,21 +20,21 @@ def policy_with(weights: np.ndarray) -> Callable[[np.ndarray], int]:
     return lambda observation: int((observation.reshape(-1, len(weights)) @ weights).argmax())
 
 
-def episode_bps(policy: Callable[[np.ndarray], int], seed: int) -> float:
+def episode_reward(policy: Callable[[np.ndarray], int], seed: int) -> float:
     observation, _ = env.reset(seed=seed)
-    total_bps, is_over = 0.0, False
+    total, is_over = 0.0, False
     while not is_over:
-        observation, reward_bps, is_over, _, _ = env.step(np.int64(policy(observation)))
-        total_bps += reward_bps
-    return total_bps
+        observation, reward, is_over, _, _ = env.step(np.int64(policy(observation)))
+        total += reward
+    return total
 
 
 mean, spread = np.zeros(len(env.features)), np.ones(len(env.features))
 for _ in range(ROUNDS):
     candidates = rng.normal(mean, spread, (CANDIDATES, len(mean)))
     seeds = rng.integers(2**31, size=EPISODES).tolist()  # all candidates face the same drops
-    returns_bps = [sum(episode_bps(policy_with(weights), seed) for seed in seeds) for weights in candidates]
-    best = candidates[np.argsort(returns_bps)[-BEST:]]
+    returns = [sum(episode_reward(policy_with(weights), seed) for seed in seeds) for weights in candidates]
+    best = candidates[np.argsort(returns)[-BEST:]]
     mean, spread = best.mean(axis=0), best.std(axis=0) + 0.1
 
 # Training drew its drops from far beyond those of a run.

@@ -49,7 +49,7 @@ def _with_other_values(
 ) -> Composition | None:
     """None unless Hydra was seen to put each value that differs at its key, unchanged."""
     changed = {key: value for key, value in values.items() if repr(value) != repr(its_values[key])}
-    written = dict(leaves(composition.written))
+    written = dict(leaves(composition.written)) if changed else {}
     if any(key not in written or repr(written[key]) != repr(its_values[key]) for key in changed):
         return None
     return replace(composition, written=with_values(composition.written, changed))

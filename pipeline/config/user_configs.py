@@ -1,6 +1,7 @@
 """A user's `--config-dir`. Hydra reads a clean copy of it, in which every file is plain UTF-8 `.yaml`."""
 
 import contextlib
+import functools
 import os
 import re
 import tempfile
@@ -29,6 +30,7 @@ class FileValue(NamedTuple):
     numbers: list[tuple[str, str]]  # each number in it as it is typed, with the name that it is given for
 
 
+@functools.lru_cache(maxsize=64)
 def shipped(name: str) -> Traversable:
     """The place of a file or group in hcnsim's own config."""
     return resources.files("hcnsim.conf").joinpath(name)

@@ -21,13 +21,25 @@ def is_loopback(address):
     return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
 
 
+BATCHED = """
+    import numpy as np
+    from hcnsim.pipeline import api
+
+    @api.batched
+    def choose(networks, rng):
+        return np.array([generator.integers(6, size=networks.pair_mask.shape[1]) for generator in rng])
+"""
+
+
 def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_factory):
     temporary = tmp_path_factory.mktemp("t") / ("long" * 30)
     temporary.mkdir()
     settings = ["+sweep.over.cells=[1,8]", "drops=1100", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
+    write(mine := tmp_path_factory.mktemp("code") / "mine.py", BATCHED)
+    settings.append("+allocator.mine._target_=mine.choose")
     addresses, programs, heads = set(), set(), set()
     with Process(
-        "run", "-m", "seed=0,1", *settings, "executor=ray", "executor.workers=2", env={"TMPDIR": str(temporary)}
+        "run", "-m", f"--config-dir={mine.parent}", "seed=0,1", *settings, "executor=ray", "executor.workers=2", env={"TMPDIR": str(temporary)}
     ) as process:
         while process.popen.poll() is None:
             for child in process.family():
@@ -45,7 +57,7 @@ def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_fact
     assert os.listdir() == ["outputs"] and os.listdir(temporary) == []
 
     for seed in (0, 1):
-        run(*settings, f"seed={seed}", "output=inline")
+        run(*settings, f"seed={seed}", "output=inline", config_dir=mine.parent)
     assert stored().equals(stored("inline")) and stored(table="links").equals(stored("inline", "links"))
 
 

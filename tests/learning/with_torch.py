@@ -1,11 +1,14 @@
 """The tests that need PyTorch. Run by `make test-torch`."""
 
+import runpy
 import sys
 
+import numpy as np
 import pytest
 import torch
-from support import command, stored, write
+from support import ROOT, command, run, stored, write
 
+from hcnsim.pipeline import api
 from hcnsim.pipeline.plugins.fingerprint import Fingerprint
 
 SCRIPT = """
@@ -53,3 +56,48 @@ def test_every_form_of_tensor_counts_by_its_content(form):
     tensors = [form(torch.tensor([[1.0, 2.0], [last, 0.0]])) for last in (3.0, 3.0, 4.0)]
     same, again, other = (Fingerprint(tensor).digest for tensor in tensors)
     assert same == again != other
+
+
+EXAMPLE = ROOT / "examples/graph_network.py"
+
+
+def test_the_examples_rate_is_the_kernels_with_padding_too():
+    networks = api.networks(["scenario=link_scheduling", "scenario.pairs_min=40"], drops=20)
+    shares = np.random.default_rng(0).random(networks.pair_mask.shape)
+    rate = runpy.run_path(EXAMPLE)["sum_rate"](
+        torch.tensor(networks.mmwave_gain), torch.tensor(shares), networks.snr_gap
+    )
+    np.testing.assert_allclose(
+        5e6 * rate.numpy(), networks.system_rate_bps(api.Allocation(0 * shares, shares)), rtol=1e-12
+    )
+
+
+def test_the_example_learns_to_schedule_and_a_new_process_finds_its_rows():
+    shorter = EXAMPLE.read_text().replace("trained()", "trained(150)").replace("drops=2000", "drops=100")
+    write("example.py", shorter)
+    said = [command("example.py", program=(sys.executable,)).err for _ in range(2)]
+    assert "stored already" in said[1] and "warning" not in "".join(said)
+    assert api.summary("outputs").filter(allocator="learned")["gain_percent"].item() > -20  # all on is at -45
+
+
+def test_a_tensor_that_needs_a_gradient_is_a_wrong_answer():
+    def mine(networks, rng):
+        return api.Allocation(0 * networks.pair_mask, torch.ones(networks.pair_mask.shape, requires_grad=True))
+
+    with pytest.raises(api.RunError, match=r"Its answer is wrong.*detach"):
+        run("allocator=[]", "drops=2", allocators={"mine": api.batched(mine)})
+
+
+def test_default_ppo_learns_from_scaled_rewards():
+    from stable_baselines3 import PPO
+
+    env = api.make_env(scaled=True)
+    model = PPO("MlpPolicy", env, seed=0).learn(20_000)
+    policy, networks = (
+        env.as_allocator(lambda seen: model.predict(seen, deterministic=True)[0]),
+        api.networks(drops=range(50)),
+    )
+    learned_bps = np.mean([network.system_rate_bps(policy(network, None)) for network in networks])
+    random_bps = networks.system_rate_bps(api.allocators.hcn(networks)).mean()
+    print(f"PPO {learned_bps / 1e9:.0f} Gbit/s, random choices {random_bps / 1e9:.0f}")
+    assert learned_bps > 1.1 * random_bps

@@ -103,8 +103,13 @@ def test_a_learned_policy_beats_chance_on_unseen_drops():
     assert gains["learned"] > gains["MMW"] + 10
 
 
+def test_the_training_data_has_no_drop_of_an_ordinary_run():
+    names = runpy.run_path("training_data.py")
+    assert names["networks"].drop.min() == 10_000_000 and names["targets"].shape == names["features"].shape[:2]
+
+
 def test_exported_gain_tables_are_enough_to_score_their_answers():
-    row = runpy.run_path("training_data.py")["table"].row(3, named=True)
+    row = api.run(["allocator=hcn", "drops=4"], table="gain_tables", quiet=True).row(3, named=True)
     bands, n_pairs, total_bps = np.array(row["bands"] + row["user_bands"]), row["n_pairs"], 0
     for link, band in enumerate(bands):
         mode, size = ("mmwave", n_pairs) if band >= row["n_cellular_bands"] else ("cellular", row["n_links"])
