@@ -165,10 +165,10 @@ def certified(
 @chooses_powers
 def wmmse(tables: Tables, streams: Streams, *, start: Start = _DEFAULT_START, iterations: Updates = 100) -> Answer:
     """Powers by weighted MMSE, the standard baseline, for the bands of `start`."""
-    from hcnsim.kernels.allocators.power_updates import wmmse_shares
+    from hcnsim.kernels.allocators.power_updates import without_dimmed, wmmse_shares
 
     bands = _start_bands("wmmse", start, tables, streams)
-    return Answer(bands, power_share=wmmse_shares(tables, bands, iterations))
+    return Answer(bands, power_share=without_dimmed(tables, bands, wmmse_shares(tables, bands, iterations)))
 
 
 @chooses_powers
@@ -234,6 +234,9 @@ _ALL: tuple[Batched[..., Any], ...] = (
     *(wmmse, power_control, joint, fplinq, greedy_on_off, all_on),
 )
 BUILT_IN = {allocator.for_batch.__name__: allocator for allocator in _ALL}
+
+# Part of an allocator's identity. Raise its number, from 1, when it alone comes to give other answers.
+REVISIONS = {"wmmse": 2}
 
 # These take far longer than a drop's gain tables do.
 SLOW = ("optimal", "search", "certified", "joint")

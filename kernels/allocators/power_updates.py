@@ -16,6 +16,7 @@ from hcnsim.kernels.radio.rates import score
 
 UPDATES = 100
 FADED_SINR = 1e-9  # pricing takes a share towards 0 without reaching it: below this SINR, the pair is switched off
+DIMMED_SINR = 1e-10  # the same for WMMSE: -100 dB
 
 
 def wmmse_shares(tables: Tables, bands: Ints, updates: int) -> Floats:
@@ -23,6 +24,12 @@ def wmmse_shares(tables: Tables, bands: Ints, updates: int) -> Floats:
     shares = np.ones(bands.shape)
     _update(tables, bands, shares, updates, False)
     return shares
+
+
+def without_dimmed(tables: Tables, bands: Ints, shares: Floats) -> Floats:
+    """The shares, with 0 for each pair that is turned down to an SINR under DIMMED_SINR."""
+    sinr = score(tables, bands[:, None], shares[:, None]).sinr[:, 0, : tables.n_pairs]
+    return np.where((shares < 1) & (sinr < DIMMED_SINR), 0.0, shares)
 
 
 def priced_shares(tables: Tables, bands: Ints, start: Floats, updates: int = UPDATES) -> Floats:

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib
 import json
+import re
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.analysis.store.columns import LATER_PARAMETERS
+from hcnsim.kernels.allocators import REVISIONS
 from hcnsim.pipeline.plugins.data_files import DataFiles
 from hcnsim.pipeline.plugins.parameters import canonical
 from hcnsim.pipeline.plugins.snapshot import Snapshot
@@ -49,12 +51,18 @@ class Plugin:
         earlier = {} if self.code else LATER_PARAMETERS.get(self.name, {})
         return {name: value for name, value in self.canonical.items() if name not in earlier or value != earlier[name]}
 
+    @functools.cached_property
+    def revisions(self) -> list[str]:
+        """Of the revised built-in allocators, the one that this is, or those that its source calls."""
+        text = "".join(self.code.texts.values()) if self.code else self.target
+        return [f"{name} {number}" for name, number in REVISIONS.items() if re.search(rf"allocators\.{name}\b", text)]
+
     @property
     def identity(self) -> list[Any]:
         if self.code is None:
-            return [self.name, self.identifying]
-        identity = [self.target, self.canonical, self.code.digest]
-        return [*identity, self.files.digests] if self.files.digests else identity
+            return [self.name, self.identifying, *self.revisions]
+        files = [self.files.digests] if self.files.digests else []
+        return [self.target, self.canonical, self.code.digest, *files, *self.revisions]
 
     @functools.cached_property
     def code_id(self) -> str:

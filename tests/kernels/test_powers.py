@@ -188,3 +188,10 @@ def test_an_answer_does_not_depend_on_its_batch(name):
         alone = allocator(Network(batch, row))
         assert alone.bands.tolist() == together.bands[row].tolist()
         assert alone.power_share.tolist() == together.power_share[row].tolist()
+
+
+def test_a_pair_that_wmmse_has_dimmed_to_nothing_is_off():
+    networks = api.networks(["scenario=link_scheduling"], drops=range(200))
+    answer = api.allocators.wmmse(networks)
+    is_on, sinr = answer.power_share > 0, networks.link_sinr(answer)
+    assert 1e-10 <= sinr[is_on].min() < 1e-8 and is_on.sum(axis=1).mean() == pytest.approx(17.5, abs=1)

@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 from support import KEY, ROOT, Kill, comparable, killed_at, request_for, run, shard_files, stored
 
 from hcnsim.analysis.store import columns, shards
-from hcnsim.kernels.allocators import BUILT_IN
+from hcnsim.kernels.allocators import BUILT_IN, REVISIONS
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio import antenna, path_loss
 from hcnsim.pipeline import api
@@ -26,6 +26,7 @@ from hcnsim.pipeline.tasks import rows, simulate
 RELEASED = ROOT / "tests/released"
 OWN_SWEEPS = json.loads((RELEASED / "sweeps.json").read_text())
 SETS = sorted(path.name for path in reference.DATA.iterdir())
+REVISED_SINCE = {"format2-model1": ["wmmse"]}
 
 
 def contents(folder="outputs"):
@@ -60,6 +61,8 @@ def test_numbers_are_those_that_every_release_of_this_model_stored():
         for table in tables_in(reference.DATA / name):
             then = comparable(api.load(reference.DATA / name, table=table))
             now = stored(table=table).filter(pl.col("sweep").is_in(then["sweep"].to_list()))
+            revised = REVISED_SINCE.get(name, [])
+            then, now = (frame.filter(~pl.col("allocator").is_in(revised)) for frame in (then, now))
             # A bound depends on the path that the LP solver takes, which may differ between processors.
             loose = ["upper_bound_bps"] if table == "drops" else []
             assert_frame_equal(now.drop(loose), then.drop(loose), rel_tol=1e-9, abs_tol=0)
@@ -86,7 +89,27 @@ def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     shutil.copytree(reference.DATA / name, "outputs")
     before = {file: file.read_bytes() for file in shard_files()}
     reference.compute("outputs", [path.name for path in Path("outputs").iterdir()])
-    assert computed == [] and {file: file.read_bytes() for file in shard_files()} == before
+    assert sorted({allocator for allocator, _ in computed}) == REVISED_SINCE.get(name, [])
+    assert {file for file in before if file.read_bytes() != before[file]} <= (
+        set(Path("outputs/powers").rglob("*")) if computed else set()  # which a run brings to today's format
+    )
+
+
+def test_a_revised_built_in_is_a_new_version_and_so_is_a_function_that_calls_it():
+    shutil.copytree(reference.DATA / "format2-model1/powers", "outputs/powers")
+    reference.compute("outputs", ["powers"])
+    assert {label for label in api.summary("outputs")["label"] if "(v" in label} == {"wmmse (v1)", "wmmse (v2)"}
+
+    def ids():
+        source = "from hcnsim.pipeline import api\ndef choose(network, rng): return api.allocators.{}(network)"
+        for name in ("wmmse", "fplinq"):
+            Path(f"with_{name}.py").write_text(source.format(name))
+        own = [f"+allocator.my_{name}._target_=with_{name}.choose" for name in ("wmmse", "fplinq")]
+        return {one.name: one.id for one in build_request(compose([f"allocator=[{','.join(BUILT_IN)}]", *own])).allocators}
+
+    with mock.patch.dict(REVISIONS, clear=True):
+        before = ids()
+    assert {name for name, identifier in ids().items() if identifier != before[name]} == {"wmmse", "my_wmmse"}
 
 
 @pytest.mark.parametrize("name", OWN_SWEEPS)
