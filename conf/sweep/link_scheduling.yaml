@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /scenario: link_scheduling
-  - override /allocator: [fplinq, greedy_on_off, all_on, joint]
+  - override /allocator: [fplinq, greedy_on_off, all_on, joint, joint_on_off]
 
 sweep:
   title: "Link scheduling on one band"
@@ -10,8 +10,5 @@ sweep:
 
 scenario:
   pairs_min: ${scenario.pairs_max}
-
-allocator:
-  joint_on_off: { _target_: joint, power: on_off }
 
 drops: 300

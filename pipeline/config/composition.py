@@ -100,9 +100,9 @@ def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[None
         hydra.initialize_config_module("hcnsim.conf", version_base=HYDRA_VERSION),
     ):
         refuse_plug_ins(overrides)
-        # What --config-dir does. Hydra has no public way to say it.
+        # What --config-dir does, but ahead of the shipped files. Hydra has no public way to say it.
         loader: Any = GlobalHydra.instance().config_loader()
-        anchor = SearchPathQuery(provider="schema")
+        anchor = SearchPathQuery(provider="main")
         loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
         loader.repository.initialize_sources(loader.get_search_path())
         yield

@@ -23,6 +23,17 @@ _MOST_NESTING, _MOST_NODES = 24, 100_000  # with every alias written out
 # YAML 1.1 reads 010 as eight and 1:30 as ninety.
 _SURPRISING_NUMBER = re.compile(r"[-+]?(0[0-7_]+|\d[\d_]*(:[0-5]?\d)+(\.\d*)?)")
 
+# Shipped after users could have files of these names, so a user's file takes their place.
+_LATER_FILES = (
+    "allocator/joint_on_off.yaml",
+    "allocator/search_fair.yaml",
+    "allocator/search_floor_1M.yaml",
+    "allocator/search_floor_3G.yaml",
+    "allocator/search_long.yaml",
+    "allocator/search_quick.yaml",
+    "sweep/fading_knowledge.yaml",
+)
+
 
 class FileValue(NamedTuple):
     file: str
@@ -65,7 +76,7 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
     files = _yaml_files(Path(config_dir)) if config_dir else []
     for file in files:
         name = file.relative_to(config_dir or "").with_suffix(".yaml")
-        if shipped(str(name)).is_file():
+        if shipped(str(name)).is_file() and str(name) not in _LATER_FILES:
             raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
         if name in texts or name in problems:
             raise InputError(f"{file} and another file beside it are both {name}. Keep one.")

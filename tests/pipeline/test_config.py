@@ -172,3 +172,13 @@ def test_any_output_path(hcnsim, output, monkeypatch):
     hcnsim("run", "executor=inline", "drops=2", "allocator=mmw", *SMALL, f"output={output}")
     assert (Path(output).expanduser() / "point/summary.csv").is_file()
     assert [path.name for path in Path().iterdir()] == [output.removeprefix("~/")]
+
+
+def test_in_every_shipped_sweep_allocator_gives_just_those_named():
+    for sweep in packaged("sweep"):
+        assert list(compose([f"sweep={sweep}", "allocator=greedy"]).config["allocator"]) == ["greedy"], sweep
+
+
+def test_a_users_file_keeps_its_name_when_a_release_ships_one_like_it():
+    write("conf/allocator/search_fair.yaml", "search_fair: {_target_: search, effort: 2}")
+    assert compose(["allocator=search_fair"], Invocation("conf")).config["allocator"]["search_fair"]["effort"] == 2

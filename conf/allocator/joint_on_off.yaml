@@ -1,0 +1,3 @@
+joint_on_off:
+  _target_: joint
+  power: on_off

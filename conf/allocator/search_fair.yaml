@@ -1,0 +1,3 @@
+search_fair:
+  _target_: search
+  objective: proportional_fair

@@ -1,0 +1,3 @@
+search_long:
+  _target_: search
+  effort: 10

@@ -1,0 +1,3 @@
+search_quick:
+  _target_: search
+  effort: 0.05
