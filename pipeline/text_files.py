@@ -5,7 +5,6 @@ from pathlib import Path
 
 from hcnsim.pipeline.errors import InputError
 
-_MOST_BYTES = 32 << 20
 _MARKS = (  # UTF-32 first: its mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,7 +14,7 @@ _MARKS = (  # UTF-32 first: its mark begins like that of UTF-16
 )
 
 
-def read_text(path: Path, if_too_large: str = "Shorten it.") -> tuple[str, bool]:
+def read_text(path: Path, if_too_large: str = "Shorten it.", most_bytes: int = 32 << 20) -> tuple[str, bool]:
     """The text with plain line ends, and whether its encoding is certain.
 
     A legacy code page cannot be told from its bytes. Such a file is read as Windows-1252, which keeps ASCII
@@ -23,13 +22,13 @@ def read_text(path: Path, if_too_large: str = "Shorten it.") -> tuple[str, bool]
     """
     try:
         with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive. Save it as plain text or CSV.")
-    if len(content) > _MOST_BYTES:
-        raise InputError(f"{path} is larger than {_MOST_BYTES >> 20} MiB. {if_too_large}")
+    if len(content) > most_bytes:
+        raise InputError(f"{path} is larger than {most_bytes >> 20} MiB. {if_too_large}")
     marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     if not marked and content.count(0) > len(content) // 4:
         marked = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"

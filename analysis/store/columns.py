@@ -30,6 +30,7 @@ LATER_KEYS = {
     "fading_m": LaterKey(Column("float64", "Nakagami's m"), 1.0),
     "fading_known": LaterKey(Column("string", "Knowledge of the fading"), "exact"),
     "shadowing_db": LaterKey(Column("float64", "Shadowing", "dB"), 0.0),
+    "layout_near": LaterKey(Column("string", "Middle of the site"), None),
 }
 
 # The same for parameters that a built-in allocator or model gains after its release: {function: {parameter: earlier}}.

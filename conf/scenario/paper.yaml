@@ -50,3 +50,4 @@ mmwave_fading: none
 fading_m: 1
 fading_known: exact
 shadowing_db: 0
+layout_near: null

@@ -52,10 +52,13 @@ def idle_keys(values: Mapping[str, Any]) -> dict[str, str]:
 def _placed_otherwise(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
     layout, fixed = values["layout"], "the file of scenario.layout fixes it"
     if not layout:
+        yield ["layout_near"], "there is no scenario.layout"
         if values["placement"] == "hexagonal":
             yield ["area_m"], "scenario.placement=hexagonal does not use it"
         return
-    yield ["cells", "area_m", "placement"], fixed
+    yield ["area_m", "placement"], fixed
+    if not values["layout_near"]:
+        yield ["cells"], fixed
     if layout.users:
         yield ["cellular_bands"], fixed
     if layout.pairs:

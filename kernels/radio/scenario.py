@@ -45,7 +45,7 @@ class Scenario:
             choices=("inside", "anywhere", "hexagonal"),
         ),
     ]
-    layout: Annotated[Layout | None, Rule("CSV file of stations, and optionally users and pairs")]
+    layout: Annotated[Layout | None, Rule("CSV or GeoJSON file of stations; a CSV file may have users and pairs too")]
     reuse_factor: Annotated[int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)]
     min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
     station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4)]
@@ -88,6 +88,9 @@ class Scenario:
     fading_m: Annotated[float, Rule("Nakagami's m, on both kinds of band; 1 is Rayleigh", 0.5, 1e6)]
     fading_known: Annotated[str, Rule("What an allocator knows of the fading", choices=("exact", "none", "aged"))]
     shadowing_db: Annotated[float, Rule("Standard deviation of log-normal shadowing on each path, dB", 0, 50)]
+    layout_near: Annotated[
+        str | None, Rule("[LAT,LON] or [X,Y]: of the layout, keep the `cells` stations nearest to it")
+    ]
 
     def __post_init__(self) -> None:
         if self.cellular_bands + self.mmwave_bands == 0:
@@ -103,11 +106,12 @@ class Scenario:
                 f"scenario.area_m={self.area_m:g}. "
                 f"Use a radius up to {self.area_m / 2:g}, or scenario.placement=anywhere."
             )
-        if self.layout and self.most_links > MAX_LINKS:
+        if self.layout and not self.layout_near and self.most_links > MAX_LINKS:
             raise SettingError(
                 f"The file of scenario.layout has {self.cells:,} stations, which with {self.most_pairs:,} pairs and "
                 f"scenario.cellular_bands={self.cellular_bands} gives up to {self.most_links:,} links in a drop. "
-                f"The limit is {MAX_LINKS:,}: keep a part of the file, or use fewer pairs or cellular bands."
+                f"The limit is {MAX_LINKS:,}. Use fewer pairs or cellular bands, or a part of the file: "
+                "scenario.layout_near=[LAT,LON], or [X,Y], keeps only the scenario.cells stations nearest to a place."
             )
         if self.most_links > MAX_LINKS:
             raise SettingError(

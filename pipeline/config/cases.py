@@ -12,7 +12,7 @@ from hcnsim.analysis.store.columns import metric_name_problem
 from hcnsim.analysis.store.series import Series
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allowed_values import Rule, rules_of
-from hcnsim.kernels.radio.scenario import MODEL_VERSION
+from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout
 from hcnsim.pipeline.config.axes import axis_name
 from hcnsim.pipeline.config.compose import Composed
 from hcnsim.pipeline.config.interpolation import Key, with_values
@@ -23,6 +23,7 @@ from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.sites.layout import keys_set_by, read_layout
+from hcnsim.pipeline.sites.nearest import checked_near
 from hcnsim.pipeline.value_checks import checked, checked_fields, section, shown
 
 _PER_POINT = ("scenario", "allocator", "metrics")
@@ -138,10 +139,10 @@ class CaseBuilder:
 
     def _case(self, on_axes: Mapping[Key, Any]) -> Case:
         config = self._config_at(on_axes)
-        if layout := self._scenario_value(("scenario", "layout"), config, on_axes):
+        if layout := self._layout(config, on_axes):
             fixed: dict[Key, Any] = {("scenario", key): value for key, value in keys_set_by(layout).items()}
             config = self._config_at({**on_axes, **fixed})
-        values = {key: self._scenario_value(("scenario", key), config, on_axes) for key in RULES}
+        values = {key: self._scenario_value(("scenario", key), config, on_axes) for key in RULES} | {"layout": layout}
         point = Point(values, {key[1]: config["scenario"][key[1]] for key in on_axes if key[0] == "scenario"})
         return Case(
             point,
@@ -150,6 +151,14 @@ class CaseBuilder:
             ),
             tuple(self._once(f"metrics.{name}", entry, self._metric) for name, entry in config["metrics"].items()),
         )
+
+    def _layout(self, config: Mapping[str, Any], on_axes: Mapping[Key, Any]) -> Layout | None:
+        path, near = (self._scenario_value(("scenario", key), config, on_axes) for key in ("layout", "layout_near"))
+        if not path:
+            return None
+        part = (near, self._scenario_value(("scenario", "cells"), config, on_axes)) if near else ()
+        layout: Layout = self._once(path, part, lambda *_: read_layout(Path(path).expanduser(), *part))
+        return layout
 
     def _config_at(self, values: Mapping[Key, Any]) -> dict[str, Any]:
         following = self._interpolations.at(values) if values else {}
@@ -175,8 +184,9 @@ class CaseBuilder:
         if name in MODELS:
             return self._resolver.resolve(key, value, MODELS[name], self._spellings)
         if name == "layout":
-            path = checked(key, value, str | None, Rule("Name a CSV file"))
-            return path and read_layout(Path(path).expanduser())
+            return checked(key, value, str | None, Rule("Name a CSV or GeoJSON file"))
+        if name == "layout_near":
+            return checked_near(key, value)
         return checked(key, value, *RULES[name])
 
     def _allocator(self, key: str, entry: Any) -> Allocator:

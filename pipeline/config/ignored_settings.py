@@ -17,11 +17,17 @@ _QUIETING = ("hydra.output_subdir", "hydra.job_logging", "hydra.hydra_logging") 
 def refuse_ignored(composed: Composed, points: Sequence[Point], axes: Collection[str]) -> None:
     """Overrides and axes that a layout or the path-loss model overrules."""
     typed, ages = keys_set(composed.overrides), bool(_aged(points))
+    if any(point.values["layout_near"] for point in points) and not any(point.values["layout"] for point in points):
+        raise InputError("scenario.layout_near picks stations from a file, but there is none. Set scenario.layout.")
     for point in points:
         layout, fixed, idle = point.values["layout"], {}, {}
         if layout:
             fixed = keys_set_by(layout)
             idle = dict.fromkeys([*fixed, *keys_unused_with(layout)], "the file of scenario.layout fixes it")
+            if point.values["layout_near"]:
+                del idle["cells"]
+            else:
+                idle["cells"] += ", unless scenario.layout_near picks a part of the file"
         if "path_loss" not in axes and point.values["path_loss"].identity[0] == "power_law":
             if not ages:
                 idle["cellular_carrier_hz"] = "scenario.path_loss=power_law does not use it"

@@ -31,12 +31,9 @@ class Point:
     @functools.cached_property
     def id(self) -> str:
         """Names the scenario. A key that came later is left out at its earlier value, so old rows keep their id."""
+        named = {key: value for key, value in self.columns.items() if key != "layout_near"}  # `layout` has its effect
         return digest(
-            {
-                key: value
-                for key, value in self.columns.items()
-                if key not in LATER_KEYS or value != LATER_KEYS[key].earlier
-            }
+            {key: value for key, value in named.items() if key not in LATER_KEYS or value != LATER_KEYS[key].earlier}
         )
 
     def scenario(self, load: Callable[[str, Plugin], Model]) -> Scenario:

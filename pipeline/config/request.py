@@ -111,6 +111,8 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     shown_axes = tuple(map(axis_name, axes))[: 1 if sweep.zip else None]
     # With one point nothing differs, but its keys must still join the curve of a longer run.
     following = [*axes, *composed.interpolations.following(axes)] if len(chosen) == 1 else []
+    if points[0].values["layout_near"] and {"cells", "layout_near"} & set(map(axis_name, following)):
+        following.append(("scenario", "layout"))
     tied = tuple(key for key in [*differing, *map(axis_name, following)] if key not in shown_axes)
     places = tuple(place for place in builder.places(chosen) if place[0] in shown_axes)
     if sweep.zip and not axes:

@@ -1,1 +1,1 @@
-"""Users' sites, from CSV files."""
+"""Users' sites, from CSV and GeoJSON files."""

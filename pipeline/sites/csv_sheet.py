@@ -5,26 +5,26 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.sites.site_file import BadRowError
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_HEADER_WITHIN = 200, 1 << 18  # lines, and characters
 _COMMENT = re.compile(r"#(?!n/a$|[\w/]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
-    path: Path
     line: int
     cells: dict[str, str]  # trimmed and in lower case; empty where the file has nothing
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {problem}")
+    record: list[str]  # the same in order, with any beyond the header
+    is_marked: bool  # it begins with #, and was read all the same
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class Line:
 
 
 def _clean(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\u2212", "-")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\u2212", "-")
     return " ".join(cell.split()).casefold()
 
 
@@ -72,71 +73,67 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[
 
 
 def first_lines(path: Path, text: str) -> Iterator[Line]:
-    for number, content in enumerate(text.split("\n", 200)[:200], start=1):
+    lines, characters = _HEADER_WITHIN
+    for number, content in enumerate(text[:characters].split("\n")[:lines], start=1):
         for delimiter in ",;\t|":
             cells = [cell for _, record in _records(path, content, delimiter) for cell in record]
             yield Line(number, delimiter, cells, [_column_name(_clean(cell)) for cell in cells])
 
 
-class Sheet:
-    """The rows under a header, whose columns are called `names`.
-
-    `on_row` sees each row as soon as it is read, and may refuse the rest of the file.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        text: str,
-        header: Line,
-        names: Sequence[str],
-        used: Sequence[str],
-        numeric: Sequence[str],
-        on_row: Callable[[Row], None],
-    ) -> None:
-        for name in used:
-            if names.count(name) > 1:
-                raise InputError(f"{path}, line {header.number}: the column {name} appears twice. Keep one.")
-        self.rows: list[Row] = []
-        self.marked_rows: list[Row] = []  # they begin with #, and were read all the same
-        records = []
-        body = "\n" * header.number + "".join(text.split("\n", header.number)[header.number :])
-        for line, raw in _records(path, body, header.delimiter):
-            record = list(map(_clean, raw))
-            if not any(record) or list(map(_column_name, record)) == header.names:
+def rows_under(
+    path: Path, text: str, header: Line, names: Sequence[str], used: Sequence[str], numeric: Sequence[str]
+) -> Iterator[Row]:
+    """The rows under a header whose columns are called `names`, without comments and repeats of the header."""
+    for name in used:
+        if names.count(name) > 1:
+            raise InputError(f"{path}, line {header.number}: the column {name} appears twice. Keep one.")
+    body = "\n" * header.number + "".join(text.split("\n", header.number)[header.number :])
+    for line, raw in _records(path, body, header.delimiter):
+        record = list(map(_clean, raw)) if any(raw) else []
+        if not any(record) or _repeats(header, record):
+            continue
+        cells = dict.fromkeys(used, "") | dict(zip(names, record, strict=False))
+        if is_marked := bool(_COMMENT.match(record[0])):
+            # In a first column of names, #1 could well be a name.
+            is_prose = record[0].startswith("# ") and not any(is_number(cells[name]) for name in numeric)
+            if names[0] in ("kind", *numeric) or is_prose or not any(record[1:]):
                 continue
-            row = Row(path, line, dict.fromkeys(used, "") | dict(zip(names, record, strict=False)))
-            if _COMMENT.match(record[0]):
-                # In a first column of names, #1 could well be a name.
-                is_prose = record[0].startswith("# ") and not any(is_number(row.cells[name]) for name in numeric)
-                if names[0] in ("kind", *numeric) or is_prose or not any(record[1:]):
-                    continue
-                self.marked_rows.append(row)
-            on_row(row)
-            self.rows.append(row)
-            records.append(record)
+        yield Row(line, cells, record, is_marked)
 
-        usual_width = min(map(len, records), default=0)
-        for row, record in zip(self.rows, records, strict=True):
-            # Unquoted decimal commas may push only a row's empty last cells past the header.
-            has_points = any("." in row.cells[name] for name in numeric)
-            unused = [cell for name, cell in zip(names[1:], record[1:], strict=False) if name not in used]
-            spilled = not has_points and any(cell.isdigit() for cell in unused)
-            too_wide = header.delimiter == "," and len(record) > len(names)
-            if (too_wide and (spilled or len(record) != usual_width)) or any(record[len(names) :]):
-                raise row.error(
-                    "it has more values than the header has columns. "
-                    "Decimal commas, and commas in names, need quotation marks, or semicolons between columns."
-                )
-        numbers = [row.cells[name] for row in self.rows for name in numeric]
-        sure = "".join(cell for cell in numbers if _NUMBER.fullmatch(cell) and not _THOUSANDS.fullmatch(cell))
+
+def _repeats(header: Line, record: Sequence[str]) -> bool:
+    named = zip(record, header.names, strict=False)
+    return len(record) == len(header.names) and all(_column_name(cell) == name for cell, name in named)
+
+
+def too_wide(
+    rows: Sequence[Row], header: Line, names: Sequence[str], used: Sequence[str], numeric: Sequence[str]
+) -> set[int]:
+    """The lines of the rows whose values have been pushed out of their columns."""
+    lines, usual_width = set(), min((len(row.record) for row in rows), default=0)
+    for row in (row for row in rows if len(row.record) > len(names)):
+        # Unquoted decimal commas may push only a row's empty last cells past the header.
+        has_points = any("." in row.cells[name] for name in numeric)
+        unused = [cell for name, cell in zip(names[1:], row.record[1:], strict=False) if name not in used]
+        spilled = not has_points and any(cell.isdigit() for cell in unused)
+        if any(row.record[len(names) :]) or (header.delimiter == "," and (spilled or len(row.record) != usual_width)):
+            lines.add(row.line)
+    return lines
+
+
+class Numbers:
+    """Reads numbers, with the decimal mark that the whole file shows."""
+
+    def __init__(self, rows: Sequence[Row], header: Line, numeric: Sequence[str]) -> None:
+        cells = (row.cells[name] for row in rows for name in numeric)
+        sure = "".join(cell for cell in cells if _NUMBER.fullmatch(cell) and not _THOUSANDS.fullmatch(cell))
         self._decimal_marks = set(sure) & set(".,") or ({"."} if header.delimiter == "," else set())
 
     def metres(self, row: Row, column: str) -> float:
         cell = row.cells[column]
-        number = _number(row, column, cell, "metres", "35.5, with no unit")
+        number = _number(column, cell, "metres", "35.5, with no unit")
         if _THOUSANDS.fullmatch(cell) and self._decimal_marks != {cell[-4]}:
-            raise row.error(
+            raise BadRowError(
                 f"{column} is {cell!r}, which could be {cell[:-4]}{cell[-3:]} or {number:g}. "
                 f"Write {cell[:-4]}{cell[-3:]} or {cell}0."
             )
@@ -145,12 +142,12 @@ class Sheet:
     def degrees(self, row: Row, column: str) -> float:
         """No angle has thousands, so 48.200 and 48,200 are plain."""
         cell = row.cells[column].removesuffix("°").strip()
-        return _number(row, column, cell, "degrees", "48.2082, and negative for south or west")
+        return _number(column, cell, "degrees", "48.2082, and negative for south or west")
 
 
-def _number(row: Row, column: str, cell: str, unit: str, example: str) -> float:
+def _number(column: str, cell: str, unit: str, example: str) -> float:
     if not cell:
-        raise row.error(f"{column} is missing. Give it in {unit}.")
+        raise BadRowError(f"{column} is missing. Give it in {unit}.")
     if not _NUMBER.fullmatch(cell) or not math.isfinite(number := float(cell.replace(",", "."))):
-        raise row.error(f"{column} is {cell!r}, which is not a plain number. Write it like {example}.")
+        raise BadRowError(f"{column} is {cell[:40]!r}, which is not a plain number. Write it like {example}.")
     return number + 0.0

@@ -1,7 +1,8 @@
 """From WGS84 degrees to metres on a flat map."""
 
 import math
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 
 from hcnsim.kernels.radio.scenario import Position
 
@@ -21,8 +22,7 @@ class LocalMap:
     """
 
     def __init__(self, places: Sequence[Degrees]) -> None:
-        x, y, z = (math.fsum(parts) for parts in zip(*map(_up, places), strict=True))
-        lat, lon = math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+        self.middle = lat, lon = _direction(*(math.fsum(parts) for parts in zip(*map(_up, places), strict=True)))
         self._origin_m = _from_earths_centre_m((lat, lon))
         self._east, self._north = _up((0, lon + 90)), _up((lat + 90, lon))
 
@@ -32,9 +32,20 @@ class LocalMap:
         # To 0.1 mm: positions are part of the results' identity, and the last bit of a sine differs between machines.
         return round(x_m, 4) + 0.0, round(y_m, 4) + 0.0
 
-    def distance_m(self, place: Degrees) -> float:
-        """From the middle, in a straight line."""
-        return math.dist(_from_earths_centre_m(place), self._origin_m)
+
+def distances_m(places: Iterable[Degrees], origin: Degrees) -> list[float]:
+    """In straight lines, which put places in the same order as distances on the ground do."""
+    origin_m = _from_earths_centre_m(origin)
+    return [math.dist(_from_earths_centre_m(place), origin_m) for place in places]
+
+
+def median_place(places: Sequence[Degrees]) -> Degrees:
+    """A middle that a few far places do not move."""
+    return _direction(*(statistics.median_low(parts) for parts in zip(*map(_up, places), strict=True)))
+
+
+def _direction(x: float, y: float, z: float) -> Degrees:
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
 
 
 def shrinkage(distance_m: float) -> float:

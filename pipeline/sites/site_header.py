@@ -1,6 +1,7 @@
 """Which line of a site's file is its header, and which columns it offers."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from hcnsim.pipeline.sites.csv_sheet import Line, is_number
 METRES, DEGREES = ("x_m", "y_m"), ("lat", "lon")
 _DEGREES_NAME = re.compile(r"(rx_)?(?:(lat|latitude)|lon|lng|long|longitude)(?:_deg|_degrees|_dd|_wgs_?84)?")
 _PART_OF_AN_ANGLE = re.compile(r"(lat|latitude)_(min|minutes|sec|seconds|dir|direction)")
+_WHOLE_PLACE = re.compile(r"(geo_?)?(coord(inate)?s?|point(_2d)?)|(the_)?geom(etry)?|wkt|shape|lat_?lo?ng?")
 _MOST_NAMES_SHOWN = 12
 
 
@@ -75,17 +77,32 @@ def _with_short_names(line: Line) -> list[str]:
 
 
 def _what_is_missing(path: Path, lines: Sequence[Line]) -> InputError:
-    def likeness(line: Line) -> tuple[int, int]:
-        known = {"kind", "cell", *METRES, *DEGREES} & set(_with_short_names(line))
-        return len(known), sum(map(bool, line.names))
-
     remedy = "x_m and y_m for metres, or lat and lon for degrees"
-    likeliest = max(lines, key=likeness, default=None)
-    if likeliest is None or not any(likeliest.names) or any(map(is_number, likeliest.cells)):
+    likeliest = _likeliest(lines)
+    if likeliest is None or any(map(is_number, likeliest.cells)):
         return InputError(f"{path}, line 1: there is no header. Begin with a line that names the columns: {remedy}.")
     where, names = f"{path}, line {likeliest.number}", _with_short_names(likeliest)
     for column, partner in (METRES, METRES[::-1], DEGREES, DEGREES[::-1]):
         if column in names:
             return InputError(f"{where}: the header lacks {partner}, which goes with {column}. Add or rename a column.")
+    if both := [cell for cell, name in zip(likeliest.cells, names, strict=True) if _WHOLE_PLACE.fullmatch(name)]:
+        return InputError(
+            f"{where}: the header has the column {listed(both[:1])}, but one column cannot say which number is which. "
+            f"Split it in two, named {remedy}; or export the list as GeoJSON."
+        )
     found = listed([cell.strip() for cell in likeliest.cells if cell.strip()])
     return InputError(f"{where}: the header has no coordinates among {found}. Name two columns {remedy}.")
+
+
+def _likeliest(lines: Sequence[Line]) -> Line | None:
+    """The line with most of the names that a header has; failing that, the first that is as wide as most lines are."""
+
+    def known_names(line: Line) -> int:
+        names = set(_with_short_names(line))
+        return len(names & {"kind", "cell", *METRES, *DEGREES}) + any(map(_WHOLE_PLACE.fullmatch, names))
+
+    filled = [line for line in lines if any(line.names)]
+    if named := [line for line in filled if known_names(line) and not any(map(is_number, line.cells))]:
+        return max(named, key=known_names)
+    shapes = Counter((line.delimiter, len(line.cells)) for line in filled if len(line.cells) > 1)
+    return max(filled, key=lambda line: shapes[line.delimiter, len(line.cells)], default=None)

@@ -39,7 +39,14 @@ def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_fact
     settings.append("+allocator.mine._target_=mine.choose")
     addresses, programs, heads = set(), set(), set()
     with Process(
-        "run", "-m", f"--config-dir={mine.parent}", "seed=0,1", *settings, "executor=ray", "executor.workers=2", env={"TMPDIR": str(temporary)}
+        "run",
+        "-m",
+        f"--config-dir={mine.parent}",
+        "seed=0,1",
+        *settings,
+        "executor=ray",
+        "executor.workers=2",
+        env={"TMPDIR": str(temporary)},
     ) as process:
         while process.popen.poll() is None:
             for child in process.family():

@@ -81,12 +81,12 @@ def outcome(values):
 def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
     values = vars(scenario()) | BASE | {"path_loss": "power_law", "antenna": "ieee_802_15_3c"} | changes
     before, unchanged = outcome(values), set()
-    for key in values.keys() - {"layout", "path_loss", "mmwave_bands"}:
+    for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands"}:
         if key == "pairs_min" and not values["pairs_max"] and not values["layout"]:
             continue  # it has no other value
         if outcome(values | {key: OTHER_VALUES[key] if key in OTHER_VALUES else values[key] + 0.7}) == before:
             unchanged.add(key)
-    assert unchanged == idle_keys(values).keys()
+    assert unchanged == idle_keys(values).keys() - {"layout_near"}
 
 
 def test_asking_does_not_load_numba():

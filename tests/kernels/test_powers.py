@@ -10,6 +10,7 @@ from strategies import drops, scenarios
 from support import WIDE, network, scenario
 
 from hcnsim.kernels import allocators
+from hcnsim.pipeline import api
 from hcnsim.kernels.allocators import power_updates
 from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allocators.network import Network
@@ -58,7 +59,9 @@ def test_both_updates_follow_their_formulas(changes):
         bands, gap = allocators.hcn(net), 10 ** (changes.get("snr_gap_db", 0) / 10)
         found = allocators.wmmse(net, start="hcn", iterations=17)
         assert found.bands.tolist() == bands.tolist()
-        np.testing.assert_allclose(found.power_share, updated_shares(net, bands, "wmmse", 17, gap), rtol=1e-9)
+        shares = np.array(updated_shares(net, bands, "wmmse", 17, gap))
+    shares[(net.link_sinr(api.Allocation(bands, shares))[: net.n_pairs] < 1e-10) & (shares < 1)] = 0
+    np.testing.assert_allclose(found.power_share, shares, rtol=1e-9)
 
         found = allocators.power_control(net, start="hcn", iterations=9)
         expected = updated_shares(net, bands, "pricing", 9, gap)

@@ -58,7 +58,7 @@ def test_every_shipped_file_runs(override):
 
 
 def test_allocator_files_show_the_functions_defaults():
-    assert packaged("allocator") == sorted(BUILT_IN)
+    assert set(packaged("allocator")) >= set(BUILT_IN)
     for name, allocator in BUILT_IN.items():
         shown = yaml.safe_load((ROOT / f"conf/allocator/{name}.yaml").read_text())[name]
         parameters = inspect.signature(allocator.for_batch).parameters

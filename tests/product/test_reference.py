@@ -105,7 +105,12 @@ def test_a_revised_built_in_is_a_new_version_and_so_is_a_function_that_calls_it(
         for name in ("wmmse", "fplinq"):
             Path(f"with_{name}.py").write_text(source.format(name))
         own = [f"+allocator.my_{name}._target_=with_{name}.choose" for name in ("wmmse", "fplinq")]
-        return {one.name: one.id for one in build_request(compose([f"allocator=[{','.join(BUILT_IN)}]", *own])).allocators}
+        return {
+            one.name: one.id
+            for one in build_request(
+                compose([f"allocator=[{','.join(BUILT_IN)}]", "scenario.cells=1", *own])
+            ).allocators
+        }
 
     with mock.patch.dict(REVISIONS, clear=True):
         before = ids()
