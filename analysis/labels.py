@@ -126,12 +126,18 @@ class Scale:
         return cls.of(key, rows[key] if is_numeric else ())
 
 
+def half_width_of(value: float, ci_high: float | None) -> float:
+    """0 where there is no interval, or only rounding."""
+    half_width = 0.0 if ci_high is None else ci_high - value
+    return half_width if half_width > 1e-9 * abs(value) and half_width >= 1e-12 else 0.0
+
+
 def estimate(value: float | None, ci_high: float | None, divisor: float = 1.0, sign: str = "") -> str:
     """`value ± half-width`, to the second digit of the half-width."""
     if value is None:
         return ""
-    value, half_width = value / divisor, 0.0 if ci_high is None else (ci_high - value) / divisor
-    if half_width <= 1e-9 * abs(value) or half_width < 1e-12:
+    value, half_width = value / divisor, half_width_of(value / divisor, ci_high and ci_high / divisor)
+    if not half_width:
         return f"{value:{sign}.4g}"
     decimals = max(0, 1 - math.floor(math.log10(half_width)))
     return f"{value:{sign}.{decimals}f} ± {half_width:.{decimals}f}"

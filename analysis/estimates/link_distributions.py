@@ -41,9 +41,8 @@ def summarise_links(selection: Selection, varying: Sequence[str]) -> pl.DataFram
     if not rows:
         return None
     schema: dict[str, Any] = {"series": pl.Int32, "kind": pl.String, "links": pl.Int64, "mmwave_percent": pl.Float64}
-    schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES} | {
-        f"{name}_p5": pl.Float64 for name in QUANTITIES
-    }
+    schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES}
+    schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64}
     found = pl.DataFrame(rows, schema)
     joined = describe(selection).join(found, on="series").sort(*varying, "series", "kind", nulls_last=True)
     front = ["sweep", *varying, "allocator", "label", *found.columns[1:]]
@@ -139,4 +138,6 @@ def _summarise_series(selection: Selection, series: Series) -> Iterator[dict[str
         if quantity == "rate_bps":
             mmwave_percent = 100 * on_mmwave / tally.links if kind == "d2d" else 0.0
             rows[kind] |= {"kind": kind, "links": tally.links, "mmwave_percent": mmwave_percent}
+            with_sinr = tallies[kind, "sinr_db"].links if (kind, "sinr_db") in tallies else 0
+            rows[kind]["off_percent"] = 100 * (1 - with_sinr / tally.links)
     yield from rows.values()

@@ -29,12 +29,12 @@ def claims_figure(claims: pl.DataFrame) -> Figure:
 
 def _compare(rows: pl.DataFrame, ax: Axes) -> None:
     for place, (_, paper, ours, ci_low, ci_high, note, _) in enumerate(rows.rows()):
-        ax.plot(paper, place, "o", color="black", markerfacecolor="white", markersize=7, gid="Paper")
+        ax.plot(paper, place, "o", color="black", markerfacecolor="white", markersize=7, label="Paper")
         if ours is None:
             continue
         colour, marker, label = (_UNREPRODUCED, "X", "Ours: does not reproduce") if note else (_OURS, "D", "Ours")
         ax.plot([paper, ours], [place, place], color="#bbbbbb", linewidth=1, zorder=1)
-        ax.plot(ours, place, marker, color=colour, markersize=7 if note else 4.5, gid=label)
+        ax.plot(ours, place, marker, color=colour, markersize=7 if note else 4.5, label=label)
         if ci_low is not None:
             ax.errorbar(ours, place, xerr=ci_high - ours, color=colour, capsize=3, linewidth=1)
     ax.set_yticks(range(len(rows)), [claim.partition(":")[0] for claim in rows["claim"]])

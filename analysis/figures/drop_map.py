@@ -53,15 +53,15 @@ def _colour(band: int, site: Site) -> Any:
 def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
     """A pair's line is the thinner, the lower its power."""
     _draw_cells(ax, site)
-    ax.plot([], [], "o", color="black", markersize=4, gid="pair's transmitter")
+    ax.plot([], [], "o", color="black", markersize=4, label="pair's transmitter")
     for band in range(min(site.n_bands, _MOST_NAMED)):
         is_mmwave = band >= site.n_cellular_bands
         label = f"band {band}, {'mm-wave' if is_mmwave else 'cellular'}"
-        ax.plot([], [], "-" if is_mmwave else "--", color=_colour(band, site), gid=label)
+        ax.plot([], [], "-" if is_mmwave else "--", color=_colour(band, site), label=label)
     if links["power_share"].is_between(0, 1, closed="none").any():
-        ax.plot([], [], "-", color="black", linewidth=_THINNEST, gid=f"power ≤ −{-_THINNEST_DB} dB")
+        ax.plot([], [], "-", color="black", linewidth=_THINNEST, label=f"power ≤ −{-_THINNEST_DB} dB")
     if (links["mode"] == "off").any():
-        ax.plot([], [], ":", color=_OFF, linewidth=1, gid="pair that is off")
+        ax.plot([], [], ":", color=_OFF, linewidth=1, label="pair that is off")
 
     is_roomy = getattr(ax.figure, "style", "screen") != "column"
     for link in links.iter_rows(named=True):
@@ -94,9 +94,9 @@ def _draw_cells(ax: Axes, site: Site) -> None:
             color="black",
             markerfacecolor="white",
             markersize=9,
-            gid="station",
+            label="station",
         )
-        ax.plot([], [], "s", color="black", markersize=4, gid="cellular user")
+        ax.plot([], [], "s", color="black", markersize=4, label="cellular user")
 
 
 def _draw_beams(ax: Axes, tx: tuple[float, float], rx: tuple[float, float], pair: int, colour: Any, site: Site) -> None:

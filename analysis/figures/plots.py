@@ -1,5 +1,6 @@
 """The kinds of plot. Each draws the rows of a summary that belong in one panel."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib import rcParams
-from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from hcnsim.analysis.estimates.link_distributions import CDF_LEVELS
+from hcnsim.analysis.estimates.moments import Floats
+from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick
 from hcnsim.analysis.labels import Scale, is_maths, plain
 from hcnsim.analysis.store.columns import METRICS
@@ -20,25 +22,16 @@ from hcnsim.analysis.store.columns import METRICS
 Styles = Mapping[str, Mapping[str, Any]]
 
 
-def _by_allocator(rows: pl.DataFrame, styles: Styles) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
-    """Each allocator's rows and line properties. The legend reads the label from `gid`."""
-    for label, style in styles.items():
-        if len(own := rows.filter(curve=label)):
-            yield own, {**style, "gid": label}
+# A CDF begins no further left than this, unless its best curve's median is within _ROOM_DB of it.
+_FLOORS = {"sinr_db": -60.0, "rate_bps": 1.0}
+_ROOM_DB = 60.0
 
 
-def _as_before(ax: Axes, side: str, key: str, scale: Scale) -> Scale:
-    """What is drawn over an earlier plot takes its prefix: Mbit/s beside Gbit/s would be wrong by a thousand."""
-    earlier = vars(ax).setdefault("hcnsim_scales", {})
-    if (
-        ax.has_data()
-        and side in earlier
-        and earlier[side].unit == scale.unit
-        and earlier[side].divisor != scale.divisor
-    ):
-        scale = Scale.of(key, [2 * earlier[side].divisor])
-    earlier[side] = scale
-    return scale
+def _by_allocator(rows: pl.DataFrame, styles: Styles) -> Iterator[tuple[str, pl.DataFrame, dict[str, Any]]]:
+    """Each curve's name, rows and line properties."""
+    for name, style in styles.items():
+        if len(of_curve := rows.filter(curve=name)):
+            yield name, of_curve, dict(style)
 
 
 def _estimates(rows: pl.DataFrame, metric: str, divisor: float) -> Any:
@@ -46,99 +39,137 @@ def _estimates(rows: pl.DataFrame, metric: str, divisor: float) -> Any:
     return rows[[metric, f"{metric}_ci_low", f"{metric}_ci_high"]].to_numpy().T / divisor
 
 
-def curves(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Scale, axis: str) -> None:
+def curves(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale, axis: str) -> None:
     """A metric against a scenario key or a parameter, with a band for the interval."""
-    values = rows[axis].unique().sort()
-    is_text = not values.dtype.is_numeric() or values.has_nulls()
-    across, scale = _as_before(ax, "x", axis, Scale.along(axis, rows)), _as_before(ax, "y", metric, scale)
-    for own, style in _by_allocator(rows.sort(axis), styles):
+    values, across = rows[axis].unique().sort(), Scale.along(axis, rows)
+    if is_text := not values.dtype.is_numeric() or values.has_nulls():
+        places = plot.names("x", across.label, [plain(value) for value in values], wrap_tick)
+    else:
+        across = plot.numbers("x", axis, across)
+    scale = plot.numbers("y", metric, scale)
+    for name, of_curve, style in _by_allocator(rows.sort(axis), styles):
         x = (
-            np.array([values.to_list().index(value) for value in own[axis]])
+            [places[plain(value)] for value in of_curve[axis]]
             if is_text
-            else own[axis].to_numpy() / across.divisor
+            else of_curve[axis].to_numpy() / across.divisor
         )
-        mean, low, high = _estimates(own, metric, scale.divisor)
-        if is_text or len(own) == 1:
-            ax.vlines(x, low, high, color=style["color"])
+        mean, low, high = _estimates(of_curve, metric, scale.divisor)
+        if is_text or len(of_curve) == 1:
+            plot.ax.vlines(x, low, high, color=style["color"])
             style["linestyle"] = "none"
         else:
-            ax.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
-        ax.plot(x, mean, markevery=max(1, len(own) // 15), **style)
-    if is_text:
-        ax.set_xticks(range(len(values)), [wrap_tick(plain(value), len(values)) for value in values])
-        ax.set_xlim(-0.5, len(values) - 0.5)
-    elif values.dtype.is_integer():
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel=across.label, ylabel=scale.label)
+            plot.ax.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
+        plot.curve(name, x, mean, markevery=1 if is_text else max(1, len(of_curve) // 15), **style)
+    if values.dtype.is_integer() and not is_text:
+        plot.ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def dots(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Scale) -> None:
+def dots(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale) -> None:
     """One point of a sweep: a row for each allocator."""
-    labels, scale = [], _as_before(ax, "x", metric, scale)
-    for place, (own, style) in enumerate(_by_allocator(rows, styles)):
-        mean, low, high = _estimates(own, metric, scale.divisor)[:, 0]
-        labels.append(label if is_maths(label := style.pop("gid")) else textwrap.fill(label, 24))
+    ax, scale = plot.ax, plot.numbers("x", metric, scale)
+    named = {plot.row(name): (of_curve, style) for name, of_curve, style in _by_allocator(rows, styles)}
+    places = plot.names("y", "", list(named), lambda name, _: name if is_maths(name) else textwrap.fill(name, 24))
+    for name, (of_curve, style) in named.items():
+        (mean, low, high), place = _estimates(of_curve, metric, scale.divisor)[:, 0], places[name]
         style["linestyle"] = "none"
         ax.errorbar(mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style)
         ax.annotate(f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8)
-    ax.set_yticks(range(len(labels)), labels)
-    open_to_maths(ax.get_yticklabels())
-    ax.set(xlabel=scale.label, ylim=(len(labels) - 0.5, -0.7))
+    ax.set_ylim(max(ax.get_ylim()), -0.7)
     ax.margins(x=0.1)
 
 
-def trade_off(rows: pl.DataFrame, ax: Axes, styles: Styles, metric: str, scale: Scale, against: str) -> None:
+def trade_off(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale, against: str) -> None:
     """One metric against another, with both intervals. Run time is drawn on a logarithmic axis."""
-    is_time = against == "runtime_s"
-    across = Scale(METRICS[against].label) if is_time else Scale.of(against, rows[against])
-    across, scale = _as_before(ax, "x", against, across), _as_before(ax, "y", metric, scale)
-    for own, style in _by_allocator(rows, styles):
-        x, left, right = _estimates(own, against, across.divisor)
-        y, low, high = _estimates(own, metric, scale.divisor)
+    ax, is_time = plot.ax, against == "runtime_s"
+    across = Scale(METRICS[against].label, unit="s") if is_time else Scale.of(against, rows[against])
+    across, scale = plot.numbers("x", against, across), plot.numbers("y", metric, scale)
+    for name, of_curve, style in _by_allocator(rows, styles):
+        x, left, right = _estimates(of_curve, against, across.divisor)
+        y, low, high = _estimates(of_curve, metric, scale.divisor)
         ax.vlines(x, low, high, color=style["color"], linewidth=1)
         ax.hlines(y, left, right, color=style["color"], linewidth=1)
-        if len(own) == 1:
+        if len(of_curve) == 1:
             style["linestyle"] = "none"
-        ax.plot(x, y, markersize=1.4 * rcParams["lines.markersize"], **style)
+        plot.curve(name, x, y, markersize=1.4 * rcParams["lines.markersize"], **style)
     if is_time:
         ax.set_xscale("log")
-        label_decades(ax.xaxis, "s")
-    ax.set(xlabel=across.label, ylabel=scale.label)
+        label_decades(ax.xaxis, "s" if across.divisor == 1 else "")
 
 
 def heat_map(
-    rows: pl.DataFrame, ax: Axes, metric: str, scale: Scale, axes: tuple[str, ...], norm: Normalize
+    rows: pl.DataFrame, plot: Overlay, metric: str, scale: Scale, axes: tuple[str, ...], norm: Normalize
 ) -> AxesImage:
     """One allocator over a grid of two axes."""
-    across, up = (rows[axis].unique().sort().to_list() for axis in axes)
-    grid = np.full((len(up), len(across)), np.nan)
+    if plot.ax.images:
+        raise CannotOverlayError("it holds a heat map already")
+    across, up = (_grid_places(rows, plot, side, axis) for side, axis in zip("xy", axes, strict=True))
+    grid = np.full((max(up.values()) + 1, max(across.values()) + 1), np.nan)
     for x, y, value in rows[[*axes, metric]].rows():
-        grid[up.index(y), across.index(x)] = value / scale.divisor
-    image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis", norm=norm)
+        grid[up[y], across[x]] = value / scale.divisor
+    image = plot.ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis", norm=norm)
     if max(grid.shape) <= 8:
         for row, column in np.argwhere(~np.isnan(grid)):
             ink = "white" if norm(grid[row, column]) < 0.55 else "black"
-            ax.text(column, row, f"{grid[row, column]:.4g}", ha="center", va="center", color=ink, fontsize=8)
-    for axis, values, side in zip(axes, (across, up), (ax.xaxis, ax.yaxis), strict=True):
-        along, stride = Scale.along(axis, rows), -(-len(values) // 8)
-        shown = [plain(value / along.divisor if isinstance(value, float) else value) for value in values[::stride]]
-        if rows[axis].dtype == pl.String:
-            shown = [wrap_tick(text, len(shown) if side is ax.xaxis else 2) for text in shown]
-        side.set_ticks(range(0, len(values), stride), shown)
-        side.set_label_text(along.label)
-    ax.grid(False)
+            plot.ax.text(column, row, f"{grid[row, column]:.4g}", ha="center", va="center", color=ink, fontsize=8)
+    plot.ax.grid(False)
     return image
 
 
-def cdfs(rows: pl.DataFrame, ax: Axes, styles: Styles, quantity: str) -> None:
-    """The distribution over the links of one kind, with a line at the 5th percentile."""
-    for number, (own, style) in enumerate(_by_allocator(rows, styles)):
-        if (values := own[f"{quantity}_cdf"][0]) is not None:
-            # Pairs that are off have no place on a logarithmic axis: the curve starts at their share.
-            shown = values.to_numpy() > (0 if quantity == "rate_bps" else -np.inf)
-            ax.plot(values.to_numpy()[shown], CDF_LEVELS[shown], markevery=(10 + 17 * number % 70, 70), **style)
+def _grid_places(rows: pl.DataFrame, plot: Overlay, side: str, axis: str) -> dict[Any, int]:
+    """The row or column of each value. Each goes by its value in full, whatever prefix its tick shows."""
+    values, along = rows[axis].unique().sort(), Scale.along(axis, rows)
+
+    def shown(name: str, ticks: int) -> str:
+        if along.divisor != 1 and re.fullmatch(r"[\d.e+-]+", name):
+            return plain(float(name) / along.divisor)
+        return wrap_tick(name, ticks if side == "x" else 2) if values.dtype == pl.String else name
+
+    places = plot.names(side, along.label, [plain(value) for value in values], shown, most=8)
+    return {value: places[plain(value)] for value in values}
+
+
+def cdfs(rows: pl.DataFrame, plot: Overlay, styles: Styles, quantity: str, *, has_own_legend: bool) -> None:
+    """The distribution over the links of one kind, with a line at the 5th percentile.
+
+    What a curve does not show is said in the panel's own legend, or else in a note.
+    """
+    ax, scale = plot.ax, plot.numbers("x", quantity, Scale.of(quantity))
+    plot.numbers("y", "share", Scale("Share of links"))
+    floor, notes = _floor(rows[f"{quantity}_cdf"], quantity), []
+    for number, (name, of_curve, style) in enumerate(_by_allocator(rows, styles)):
+        cdf = of_curve[f"{quantity}_cdf"][0]
+        values = np.empty(0) if cdf is None else cdf.to_numpy()
+        remark, is_shown = _not_shown(values, floor, of_curve["off_percent"][0], quantity), values >= floor
+        x, y = values[is_shown] / scale.divisor, CDF_LEVELS[: len(values)][is_shown]
+        plot.curve(name, x, y, remark if has_own_legend else "", markevery=(10 + 17 * number % 70, 70), **style)
+        if remark and not has_own_legend:
+            notes.append(f"{name}: {remark}")
     ax.axhline(0.05, color="#999999", linewidth=0.7)
-    ax.set(xlabel=Scale.of(quantity).label, ylabel="Share of links", ylim=(0, 1))
+    ax.set_ylim(0, 1)
+    if notes:  # in the corner that a CDF leaves free
+        open_to_maths([ax.text(0.02, 0.98, "\n".join(notes), transform=ax.transAxes, va="top", size=8)])
     if quantity == "rate_bps":
         ax.set_xscale("log")
         label_decades(ax.xaxis, "")
+
+
+def _floor(cdfs: pl.Series, quantity: str) -> float:
+    """Where a CDF begins, so that a few far values do not squeeze all the others together."""
+    best_median = max((cdf[len(cdf) // 2] for cdf in cdfs if cdf is not None), default=0.0)
+    below_best = best_median - _ROOM_DB if quantity == "sinr_db" else best_median / 10 ** (_ROOM_DB / 10) or np.inf
+    return float(min(_FLOORS[quantity], below_best))
+
+
+def _not_shown(values: Floats, floor: float, off_percent: float, quantity: str) -> str:
+    """Pairs that are off have no SINR, and are no part of its CDF. Their rate of 0 is part of that of rates."""
+    is_sinr, remarks = quantity == "sinr_db", []
+    if off_percent:
+        remarks.append(f"{_percent(off_percent)} off{' and left out' if is_sinr else ''}")
+    if (is_far := (values < floor) & (is_sinr | (values > 0))).any():
+        limit = f"{floor:.0f} dB".replace("-", "\N{MINUS SIGN}") if is_sinr else f"{floor:.2g} bit/s"
+        remarks.append(f"{_percent(100 * is_far.mean())} under {limit}")
+    return ", ".join(remarks)
+
+
+def _percent(percent: float) -> str:
+    return f"{percent:.0f}%" if 1 <= percent <= 99 or percent == 100 else f"{percent:.{1 if percent < 1 else 4}g}%"

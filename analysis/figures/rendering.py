@@ -5,6 +5,7 @@ import functools
 import importlib
 import io
 import string
+import warnings
 from collections.abc import Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -22,6 +23,12 @@ _USUAL_CHARACTERS = string.printable + "\N{MINUS SIGN}×µβθ′ﬀﬁﬂﬃ"
 
 def render(figure: Figure, name: str) -> dict[str, bytes]:
     """The figure as files, by file name."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the command says that once, in its own words
+        return _rendered(figure, name)
+
+
+def _rendered(figure: Figure, name: str) -> dict[str, bytes]:
     png, pdf = io.BytesIO(), io.BytesIO()
     # With a layout engine, every save would draw the figure twice.
     if engine := figure.get_layout_engine():

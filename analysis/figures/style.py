@@ -5,14 +5,15 @@ import io
 import math
 import re
 import textwrap
-import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import matplotlib
 import numpy as np
 import polars as pl
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ _SETTINGS: Any = {
     "lines.markersize": 5,
     "savefig.dpi": 150,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,
 }
 # One column of an IEEE journal.
 _COLUMN_INCHES = 3.5
@@ -70,14 +72,15 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "all_on": ("#777777", "v", ":"),
 }
 _SPARE_COLOURS = ("#882255", "#6a3d9a", "#666600", "#aa4499", "#117733", "#8c510a", "#44aa99")
-_SPARE_MARKERS = ("p", "<", ">", "h", "d", "H", "8")
+_SPARE_MARKERS = ("p", "<", "h", "H", "8", ">", "d")
 _SPARE_DASHES = ((0, (4, 1)), (0, (5, 1, 1, 1)), (0, (1, 2)))
+_OVERLAY_DASHES = ((0, (2.5, 2.5)), (0, (0.8, 3)), (0, (7, 2, 1, 2, 1, 2)))
+_CURVE = ["allocator", "allocator_id", "curve"]
 
 
 @contextlib.contextmanager
 def house_style(style: str = "screen") -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS | (_COLUMN if style == "column" else {})), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_SETTINGS | (_COLUMN if style == "column" else {})):
         yield
 
 
@@ -96,24 +99,34 @@ class HouseFigure(Figure):
         return png.getvalue()
 
 
-def styles(frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
-    """Line properties by curve. Other allocators, and further versions of one, take a spare look by name."""
+def styles(frame: pl.DataFrame, drawn: Iterable[Line2D] = ()) -> dict[str, dict[str, Any]]:
+    """Line properties by curve. They follow from the allocator, never its label, and differ from those of `drawn`."""
     chosen: dict[str, dict[str, Any]] = {}
-    taken: set[str | int] = set()
-    for name, label in frame[["allocator", "curve"]].unique(maintain_order=True).rows():
-        if name in _BUILT_IN and name not in taken:
+    names: set[str] = set()
+    taken: set[tuple[Any, Any]] = {(line.get_color(), line.get_marker()) for line in drawn}
+    for name, identifier, label in frame.unique("curve", keep="first", maintain_order=True)[_CURVE].rows():
+        if name in _BUILT_IN and name not in names:
             colour, marker, dashes = _BUILT_IN[name]
-            taken.add(name)
         else:
-            wish, spares = zlib.crc32(label.encode()), len(_SPARE_COLOURS)
-            free = (slot % spares for slot in range(wish, wish + spares) if slot % spares not in taken)
-            slot = next(free, wish % spares)
-            turn = len(chosen) if slot in taken else 0
-            colour, marker = _SPARE_COLOURS[slot], _SPARE_MARKERS[(slot + turn) % spares]
-            dashes = _SPARE_DASHES[slot % len(_SPARE_DASHES)]
-            taken.add(slot)
+            colours = {style["color"] for style in chosen.values()}
+            colour, marker, dashes = _spare(identifier if name in names else name, colours)
+        if (colour, marker) in taken:  # the colour still says which allocator it is
+            turn = sum(other == colour for other, _ in taken)
+            uses = Counter(other for _, other in taken)
+            marker = min(_SPARE_MARKERS[::-1], key=lambda spare: ((colour, spare) in taken, uses[spare]))
+            dashes = _OVERLAY_DASHES[(turn - 1) % len(_OVERLAY_DASHES)]
+        names.add(name)
+        taken.add((colour, marker))
         chosen[label] = {"color": colour, "marker": marker, "linestyle": dashes}
     return chosen
+
+
+def _spare(name: str, colours_in_use: Collection[str]) -> tuple[str, str, Any]:
+    """The look for another allocator, or a further version of one: by its name, or the next that is free."""
+    wish, count = zlib.crc32(name.encode()), len(_SPARE_COLOURS)
+    slots = [slot % count for slot in range(wish, wish + count)]
+    slot = next((slot for slot in slots if _SPARE_COLOURS[slot] not in colours_in_use), slots[0])
+    return _SPARE_COLOURS[slot], _SPARE_MARKERS[slot], _SPARE_DASHES[slot % len(_SPARE_DASHES)]
 
 
 def panels(
@@ -147,8 +160,9 @@ def label_outer_only(axes: list[Axes]) -> None:
             ax.tick_params(axis="y", which="both", left=False, labelleft=False)
 
 
-def legend_entries(axes: Iterable[Axes]) -> dict[str, Line2D]:
-    return {str(line.get_gid()): line for ax in axes for line in ax.lines if line.get_gid()}
+def legend_entries(axes: Iterable[Axes]) -> dict[str, Artist]:
+    """One for each label."""
+    return {label.strip(): handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
 
 
 def add_legend(figure: Figure) -> None:

@@ -1,8 +1,9 @@
 """The figures of one sweep. Whatever varies and is not on an axis of the plot gets panels of its own."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from hcnsim.analysis.estimates.link_distributions import QUANTITIES
 from hcnsim.analysis.estimates.summary import GAIN, Summary
 from hcnsim.analysis.figures import plots
 from hcnsim.analysis.figures.look import Look, on_every_value
+from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import (
     add_legend,
     label_outer_only,
@@ -28,10 +30,7 @@ from hcnsim.analysis.store.columns import METRICS
 from hcnsim.analysis.store.series import View
 
 MOST_PANELS = 24
-
-
-class SeveralPanelsError(ValueError):
-    """A figure that was to go in one given `ax`. The text names the keys that make the panels."""
+_MOST_CURVES = 8
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,7 @@ class SweepFigures:
     links: pl.DataFrame | None = None
     look: Look = field(default_factory=Look)
     ax: Axes | None = None  # the caller's, to draw in
+    source: Mapping[str, Any] = field(default_factory=dict)  # tells its curves from those that `ax` holds
 
     def every(self) -> Iterator[tuple[str, Figure]]:
         """Each figure with its file name. The main one comes first."""
@@ -78,23 +78,29 @@ class SweepFigures:
         return not self.view.against or self._across is not None
 
     def curves(self, metric: str) -> Figure:
-        looks, across = styles(self.summary.means), self._across
+        looks, across = self._styles(self.summary.means), self._across
         is_trade_off = across in METRICS or across in self.summary.own_metrics
         along = self._axes[:1] if is_trade_off or across in self.view.tied else [across]
         keys = [key for key in self.summary.varying if key not in along]
         rows = on_every_value(self.summary.means, keys if is_trade_off else [*keys, across or ""]).drop_nulls(metric)
+        if self.view.against and len(looks) == len(keys) == 1 and 1 < rows[keys[0]].n_unique() <= _MOST_CURVES:
+            # With one allocator, the values of the other key can be the curves.
+            names = [f"{curve}, {settings({keys[0]: value})}" for curve, value in rows[["curve", *keys]].rows()]
+            rows, keys = rows.with_columns(curve=pl.Series(names)), []
+            looks = self._styles(rows)
         scale = (
             Scale(f"Gain over {rows['baseline_label'][0]} (%)") if metric == GAIN else Scale.of(metric, rows[metric])
         )
         height = 3.7 if across else 1.3 + 0.4 * len(looks)
         figure, filled = self._panels(rows, keys, height=height, sharey=bool(across), sharex=not across)
         for group, ax in filled:
-            if across is None:
-                plots.dots(group, ax, looks, metric, scale)
-            elif is_trade_off:
-                plots.trade_off(group.sort(self._axes[:1] or "seed"), ax, looks, metric, scale, across)
-            else:
-                plots.curves(group, ax, looks, metric, scale, across)
+            with Overlay(ax, self.source) as plot:
+                if across is None:
+                    plots.dots(group, plot, looks, metric, scale)
+                elif is_trade_off:
+                    plots.trade_off(group.sort(self._axes[:1] or "seed"), plot, looks, metric, scale, across)
+                else:
+                    plots.curves(group, plot, looks, metric, scale, across)
         axes = [ax for _, ax in filled]
         # The logarithm is for the metric that was asked for, and for numbers.
         log_y = "y" in self.look.log and metric in self.summary.columns_of(self.view.metric)
@@ -120,11 +126,13 @@ class SweepFigures:
         figure, filled = self._panels(rows, keys)
         is_log = "y" in self.look.log and values.min() > 0
         norm = (LogNorm if is_log else Normalize)(values.min(), values.max())
-        images = [plots.heat_map(group, ax, metric, scale, grid, norm) for group, ax in filled]
+        for group, ax in filled:
+            with Overlay(ax, self.source) as plot:
+                image = plots.heat_map(group, plot, metric, scale, grid, norm)
         axes = [ax for _, ax in filled]
         if self.look.style != "column" and not self.ax:
             widen_for_ticks(figure, axes)
-        bar = figure.colorbar(images[0], ax=axes, label=scale.label, format="%g")
+        bar = figure.colorbar(image, ax=axes, label=scale.label, format="%g")
         bar.ax.yaxis.set_minor_formatter("")
         return figure
 
@@ -133,9 +141,14 @@ class SweepFigures:
         keys = [*self.summary.varying, *([] if "kind" in self.look.where else ["kind"])]
         rows = on_every_value(self.links, keys)
         figure, filled = self._panels(rows, keys, columns=2 if not keys or rows.n_unique(keys) <= 8 else 4)
+        looks = self._styles(self.summary.means)
         for group, ax in filled:
-            plots.cdfs(group, ax, styles(self.summary.means), quantity)
+            with Overlay(ax, self.source) as plot:
+                plots.cdfs(group, plot, looks, quantity, has_own_legend=self.ax is not None)
         return self._with_legend(figure)
+
+    def _styles(self, rows: pl.DataFrame) -> plots.Styles:
+        return styles(rows, self.ax.lines if self.ax else ())
 
     def _panels(
         self, rows: pl.DataFrame, keys: Sequence[str], *, columns: int = 3, height: float = 3.7, **share: bool
@@ -146,7 +159,8 @@ class SweepFigures:
         groups = rows.partition_by(keys, maintain_order=True) if keys else [rows]
         if self.ax:
             if len(groups) > 1:
-                raise SeveralPanelsError(", ".join(key for key in keys if rows[key].n_unique() > 1))
+                several = ", ".join(key for key in keys if rows[key].n_unique() > 1)
+                raise CannotOverlayError(f"it takes several panels, by {several}. Choose with where= or allocators=")
             figure = self.ax.get_figure(root=True)
             assert figure is not None
             return figure, [(groups[0], self.ax)]
@@ -165,6 +179,6 @@ class SweepFigures:
     def _with_legend(self, figure: Figure) -> Figure:
         if not self.ax:
             add_legend(figure)
-        elif entries := legend_entries([self.ax]):
-            open_to_maths(self.ax.legend(list(entries.values()), list(entries)).texts)
+        elif legend_entries([self.ax]):
+            open_to_maths(self.ax.legend().texts)
         return figure

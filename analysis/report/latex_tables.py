@@ -4,13 +4,15 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from hcnsim.analysis.estimates.moments import RATE
 from hcnsim.analysis.estimates.summary import GAIN, Summary
 from hcnsim.analysis.figures.look import on_every_value
-from hcnsim.analysis.labels import Scale, estimate, is_maths, plain
+from hcnsim.analysis.labels import Scale, is_maths, plain
+from hcnsim.analysis.report.aligned_numbers import HIDE, SHOW, aligned, aligned_estimates, aligned_values
 from hcnsim.analysis.report.text_tables import Table, plotted_metrics
 from hcnsim.analysis.store.series import View
 
@@ -27,6 +29,7 @@ _SYMBOLS = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"}
     | {"±": r"$\pm$", "µ": r"$\mu$", "°": r"$^\circ$", "×": r"$\times$", "′": "$'$", "−": "$-$", "∞": r"$\infty$"}
+    | {HIDE: r"\hphantom{", SHOW: "}"}
     | {"≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$"}
     | {letter: rf"$\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)}
 )
@@ -43,6 +46,7 @@ def _width_pt(text: str) -> float:
     return sum(
         _NARROW_PT if letter in " .,()il" else _CAPITAL_PT if letter.isupper() or letter in "±+-%mw" else _LETTER_PT
         for letter in text
+        if letter not in (HIDE, SHOW)
     )
 
 
@@ -50,6 +54,7 @@ def _width_pt(text: str) -> float:
 class _Column:
     heading: str
     cells: Sequence[str]
+    side: str = "r"
 
     @property
     def lines(self) -> list[str]:
@@ -70,7 +75,7 @@ def _tabular(keys: Sequence[_Column], values: Sequence[_Column], quantity: str) 
         lines = r" \\ ".join(map(_latex, column.lines))
         return lines if len(column.lines) < 2 else rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
-    columns, sides = [*keys, *values], "l" * len(keys) + "r" * len(values)
+    columns, sides = [*keys, *values], "".join(column.side for column in (*keys, *values))
     fits = _width_pt(quantity) <= sum(column.width_pt for column in values)
     skipped = len(keys) if fits else 0
     note = TOO_WIDE if sum(column.width_pt for column in columns) > _COLUMN_PT + _GAP_PT else ""
@@ -89,26 +94,34 @@ def _tabular(keys: Sequence[_Column], values: Sequence[_Column], quantity: str) 
     )
 
 
-def _by_allocator(rows: pl.DataFrame, keys: Sequence[str], quantity: str, cells: Sequence[str]) -> list[str]:
+def _key_column(key: str, values: Sequence[Any], rows: pl.DataFrame) -> _Column:
+    scale = Scale("Kind of link") if key == "kind" else Scale.along(key, rows)
+    if all(type(value) in (int, float) for value in values):
+        return _Column(scale.label, aligned_values([value / scale.divisor for value in values]))
+    return _Column(scale.label, [plain(value) for value in values], "l")
+
+
+def _by_allocator(
+    rows: pl.DataFrame, keys: Sequence[str], metric: str, scale: Scale, sign: str = "", decimals: int | None = None
+) -> list[str]:
     """A row for each point and a column for each allocator. Those that do not fit go in a further tabular."""
-    rows = on_every_value(rows.with_columns(cell=pl.Series(cells, dtype=pl.String)), keys)
+    high = pl.col(f"{metric}_ci_high") if f"{metric}_ci_high" in rows else pl.lit(None, pl.Float64)
+    rows = on_every_value(rows, keys)
     points = rows.select(keys).unique().sort(keys).rows() if keys else [()]
-    named = []
-    for place, key in enumerate(keys):
-        scale = Scale("Kind of link") if key == "kind" else Scale.along(key, rows)
-        own = [point[place] for point in points]
-        shown = [plain(value / scale.divisor if isinstance(value, float) else value) for value in own]
-        named.append(_Column(scale.label, shown))
+    named = [_key_column(key, [point[place] for point in points], rows) for place, key in enumerate(keys)]
     groups: list[list[_Column]] = [[]]
-    for (curve,), own_rows in rows.group_by("curve", maintain_order=True):
-        by_point = {row[:-1]: row[-1] for row in own_rows.select(*keys, "cell").rows()}
-        column = _Column(str(curve), [by_point.get(point, "") for point in points])
+    for (curve,), of_curve in rows.group_by("curve", maintain_order=True):
+        estimates = of_curve.select(value=pl.col(metric) / scale.divisor, high=high / scale.divisor).rows()
+        by_point = dict(zip(of_curve.select(keys).rows() or [()], estimates, strict=False))
+        column = _Column(
+            str(curve), aligned_estimates([by_point.get(at, (None, None)) for at in points], sign, decimals)
+        )
         if not any(column.cells):
             continue
-        if groups[-1] and sum(one.width_pt for one in [*named, *groups[-1], column]) > _COLUMN_PT + _GAP_PT:
+        if groups[-1] and sum(other.width_pt for other in [*named, *groups[-1], column]) > _COLUMN_PT + _GAP_PT:
             groups.append([])
         groups[-1].append(column)
-    return [_tabular(named, group, quantity) for group in groups if group]
+    return [_tabular(named, group, scale.label) for group in groups if group]
 
 
 def _stacked(tabulars: Sequence[str]) -> bytes:
@@ -120,32 +133,28 @@ def _stacked(tabulars: Sequence[str]) -> bytes:
 
 def summary_latex(summary: Summary, view: View) -> dict[str, bytes]:
     """By file name."""
-    means = summary.means
-
-    def tabulars(metric: str, scale: Scale, sign: str = "") -> list[str]:
-        cells = [
-            estimate(mean, high, scale.divisor, sign) for mean, high in means[[metric, f"{metric}_ci_high"]].rows()
-        ]
-        return _by_allocator(means, summary.varying, scale.label, cells)
-
-    metrics = plotted_metrics(summary, view) or [RATE]
-    files = {"summary.tex": _stacked([one for name in metrics for one in tabulars(name, Scale.of(name, means[name]))])}
+    means, keys, tabulars = summary.means, summary.varying, []
+    for metric in plotted_metrics(summary, view) or [RATE]:
+        tabulars += _by_allocator(means, keys, metric, Scale.of(metric, means[metric]))
+    files = {"summary.tex": _stacked(tabulars)}
     if baseline := means["baseline_label"].drop_nulls().first():
-        files["gain.tex"] = _stacked(tabulars(GAIN, Scale(f"Gain over {baseline!s} (%)"), "+"))
+        files["gain.tex"] = _stacked(_by_allocator(means, keys, GAIN, Scale(f"Gain over {baseline!s} (%)"), "+"))
     return files
 
 
 def links_latex(links: pl.DataFrame, varying: Sequence[str]) -> bytes:
-    quantities = {
-        "5th percentile of SINR (dB)": ["" if value is None else f"{value:.1f}" for value in links["sinr_db_p5"]],
-        "5th percentile of rate (Mbit/s)": [f"{value / 1e6:.4g}" for value in links["rate_bps_p5"]],
-        "Links on mm-wave bands (%)": [f"{value:.1f}" for value in links["mmwave_percent"]],
-    }
     keys = [*varying, "kind"]
-    return _stacked([one for name, cells in quantities.items() for one in _by_allocator(links, keys, name, cells)])
+    tabulars = _by_allocator(links, keys, "sinr_db_p5", Scale("5th percentile of SINR (dB)"), decimals=1)
+    tabulars += _by_allocator(links, keys, "rate_bps_p5", Scale("5th percentile of rate (Mbit/s)", 1e6))
+    tabulars += _by_allocator(links, keys, "mmwave_percent", Scale("Links on mm-wave bands (%)"), decimals=1)
+    if (links["off_percent"] > 0).any():
+        tabulars += _by_allocator(links, keys, "off_percent", Scale("Pairs that are off (%)"), decimals=1)
+    return _stacked(tabulars)
 
 
 def claims_latex(table: Table) -> bytes:
-    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in [table.headers, *table.rows])
+    claims, *numbers = zip(*table.rows, strict=True)
+    rows = [table.headers, *zip(claims, *map(aligned, numbers), strict=True)]
+    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
     lines = [r"\begin{tabular}{@{}p{130pt}rrr@{}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
     return _stacked(["\n".join([*lines, r"\end{tabular}"])])

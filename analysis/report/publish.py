@@ -33,6 +33,14 @@ class Drawing:
     links: pl.DataFrame | None
     look: Look
 
+    @property
+    def texts(self) -> list[object]:
+        """Those of its texts that a user can choose."""
+        means = self.summary.means
+        heading = [] if self.look.style == "column" else [self.view.title or self.view.name]
+        values = [value for key in ("curve", *self.summary.varying) for value in means[key].unique(maintain_order=True)]
+        return [*heading, *self.summary.varying, *self.summary.columns_of(self.view.metric), self.view.against, *values]
+
     def __call__(self) -> dict[str, bytes]:
         from hcnsim.analysis.figures.rendering import render
         from hcnsim.analysis.figures.style import house_style

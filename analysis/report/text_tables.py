@@ -72,6 +72,8 @@ def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:
     text_columns = len(columns)
     columns["Links"] = [f"{count:,}" for count in links["links"]]
     columns["On mm-wave (%)"] = [f"{share:.1f}" for share in links["mmwave_percent"]]
+    if (links["off_percent"] > 0).any():
+        columns["Off (%)"] = [f"{share:.1f}" for share in links["off_percent"]]
     columns["5th pct. SINR (dB)"] = ["" if sinr_db is None else f"{sinr_db:.1f}" for sinr_db in links["sinr_db_p5"]]
     columns["5th pct. rate (Mbit/s)"] = [f"{rate_bps / 1e6:.4g}" for rate_bps in links["rate_bps_p5"]]
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)

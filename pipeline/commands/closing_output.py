@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.report.claim_comparison import compare
 from hcnsim.analysis.report.html_page import write_report
 from hcnsim.analysis.report.latex_tables import TOO_WIDE
@@ -87,6 +88,8 @@ def _warn_of_wide_tables(sweep: SweepReport) -> None:
 def _write(sweep: SweepReport, figures: dict[str, bytes]) -> None:
     sweep.write(figures)
     _warn_of_wide_tables(sweep)
+    if problem := missing_glyphs(sweep.drawing.texts):
+        Console().warn(problem)
     view = sweep.selection.view
     for metric in (view.metric, view.against):
         if metric and not sweep.summary.columns_of(metric) and not (metric in QUANTITIES and sweep.links_table):

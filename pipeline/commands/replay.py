@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from hcnsim.analysis.figures.drop_map import drop_figure
+from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.figures.rendering import render
 from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.labels import allocator_labels, settings
@@ -67,6 +68,8 @@ def show_drop(request: Request, drop: int) -> int:
         frames.append(frame.select(pl.lit(series.allocator).alias("allocator"), pl.all()))
 
     name = f"inspect/drop{drop}-seed{seed}-{point.id[:8]}"
+    if problem := missing_glyphs(panels):
+        console.warn(problem)
     with house_style():
         files = render(drop_figure(panels, site_of(scored.batch), f"Drop {drop}, seed {seed}"), name)
     folder.write_all(files | {f"{name}.csv": as_csv(pl.concat(frames))})

@@ -11,20 +11,24 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from hcnsim.analysis.estimates.link_distributions import QUANTITIES, summarise_links
-from hcnsim.analysis.estimates.summary import summarise
+from hcnsim.analysis.estimates.summary import GAIN, summarise
 from hcnsim.analysis.figures.drop_map import Site, draw_drop, drop_figure
+from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.figures.look import STYLES, Look
+from hcnsim.analysis.figures.overlay import CannotOverlayError
 from hcnsim.analysis.figures.style import house_style, legend_entries, open_to_maths
-from hcnsim.analysis.figures.sweep_figures import SeveralPanelsError, SweepFigures
+from hcnsim.analysis.figures.sweep_figures import SweepFigures
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.kernels.allocators.allocation import checked_allocation
 from hcnsim.kernels.allocators.interface import Answer
 from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.rates import score
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.tasks.rows import tabulate
 from hcnsim.pipeline.tasks.simulate import Answered, Scored
@@ -50,7 +54,10 @@ def main_figure(selection: Selection, look: Look, ax: Axes | None) -> Figure:
         look = replace(look, where={"kind": "d2d", **look.where})
         if (links := summarise_links(selection, whole.varying)) is None or not len(links := look.rows(links)):
             raise InputError(f"{selection.folder} holds no such links. Run the sweep again with links=true.")
-    figures = SweepFigures(look.narrowed(whole), selection.view, links, look, ax)
+    source = {"folder": str(selection.folder), "metric": metric, **look.where}
+    if metric == GAIN:
+        source["baseline"] = whole.means["baseline_label"].drop_nulls().first()
+    figures = SweepFigures(look.narrowed(whole), selection.view, links, look, ax, source)
     columns = figures.summary.columns_of(metric)
     if links is None and (not columns or not figures.can_plot_across):
         raise InputError(f"No chosen allocator has {selection.view.against if columns else metric}.")
@@ -62,12 +69,14 @@ def main_figure(selection: Selection, look: Look, ax: Axes | None) -> Figure:
     try:
         with _styled(look.style, ax):
             if links is not None:
-                return _changeable(figures.cdfs(metric))
-            return _changeable(figures.heat_maps(columns[0]) if figures.is_grid else figures.curves(columns[0]))
-    except SeveralPanelsError as error:
-        raise InputError(
-            f"This takes several panels, by {error}. Choose one with where= or allocators=, or leave ax out."
-        ) from None
+                figure = figures.cdfs(metric)
+            else:
+                figure = figures.heat_maps(columns[0]) if figures.is_grid else figures.curves(columns[0])
+    except CannotOverlayError as error:
+        raise InputError(f"This plot does not fit in the given ax: {error}. Or leave ax out.") from None
+    if problem := missing_glyphs(text.get_text() for text in figure.findobj(Text)):
+        Console().warn(problem)
+    return _changeable(figure)
 
 
 def site_of(batch: Batch) -> Site:

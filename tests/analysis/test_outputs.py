@@ -98,7 +98,11 @@ def test_multirun_jobs_become_separate_rows_curves_and_panels(hcnsim):
     assert pl.read_csv("outputs/point/summary.csv")["drops"].to_list() == [5] * (2 * 2 * 3)
     figure = figures()["system_rate_bps"]
     assert [ax.get_title() for ax in figure.axes] == ["beamwidth_deg=15", "beamwidth_deg=60"]
-    assert {line.get_gid() for line in figure.axes[0].lines} == {"HCN-heu (patience=1)", "HCN-heu (patience=5)", "MMW"}
+    assert {line.get_label() for line in figure.axes[0].lines} == {
+        "HCN-heu (patience=1)",
+        "HCN-heu (patience=5)",
+        "MMW",
+    }
     assert len({line.get_marker() for line in figure.axes[0].lines}) == 3
     assert figure.axes[0].get_ylabel() == "System rate (Gbit/s)"
     assert [path.name for path in Path().iterdir()] == ["outputs"]
@@ -266,4 +270,4 @@ def test_a_config_of_ones_own_can_hold_the_multirun_and_refer_to_hydra(hcnsim):
 
 def test_an_allocator_may_be_called_as_the_paper_calls_ours():
     run(*SMALL, "drops=2", "allocator=mmw", "+allocator.MMW._target_=greedy", "+sweep.over.mmwave_bands=[1,2]")
-    assert [line.get_gid() for line in figures()["system_rate_bps"].axes[0].lines] == ["mmw", "MMW"]
+    assert [line.get_label() for line in figures()["system_rate_bps"].axes[0].lines] == ["mmw", "MMW"]

@@ -10,11 +10,11 @@ from strategies import drops, scenarios
 from support import WIDE, network, scenario
 
 from hcnsim.kernels import allocators
-from hcnsim.pipeline import api
 from hcnsim.kernels.allocators import power_updates
 from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
+from hcnsim.pipeline import api
 
 LINK_SCHEDULING = "scenario=link_scheduling"
 
@@ -60,8 +60,8 @@ def test_both_updates_follow_their_formulas(changes):
         found = allocators.wmmse(net, start="hcn", iterations=17)
         assert found.bands.tolist() == bands.tolist()
         shares = np.array(updated_shares(net, bands, "wmmse", 17, gap))
-    shares[(net.link_sinr(api.Allocation(bands, shares))[: net.n_pairs] < 1e-10) & (shares < 1)] = 0
-    np.testing.assert_allclose(found.power_share, shares, rtol=1e-9)
+        shares[(net.link_sinr(api.Allocation(bands, shares))[: net.n_pairs] < 1e-10) & (shares < 1)] = 0
+        np.testing.assert_allclose(found.power_share, shares, rtol=1e-9)
 
         found = allocators.power_control(net, start="hcn", iterations=9)
         expected = updated_shares(net, bands, "pricing", 9, gap)

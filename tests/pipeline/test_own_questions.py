@@ -42,7 +42,10 @@ def own_code():
 
 
 def curves(figure):
-    return [{line.get_gid(): line.get_xydata() for line in ax.lines if line.get_gid()} for ax in figure.axes]
+    return [
+        {name: line.get_xydata() for line, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+        for ax in figure.axes
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,74 @@
+"""The numbers of one table column, written so that their decimal points line up when set flush right."""
+
+import math
+import re
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+
+from hcnsim.analysis.labels import half_width_of
+
+Estimate = tuple[float | None, float | None]  # a value, and the upper end of its interval
+
+HIDE, SHOW = "\ue000", "\ue001"  # text between these takes its room, but is not printed
+_MOST_DECIMALS = 8
+
+
+def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: int | None = None) -> list[str]:
+    """All with the decimals that the typical one needs. A value far smaller than those gets a power of ten."""
+    known = [(value, half_width_of(value, high)) for value, high in estimates if value is not None]
+    if decimals is None:
+        needs = [_decimals_needed(*both) for both in known if any(both)]
+        typical = statistics.median_high(needs) if needs else 0
+        # Exact values, such as 2 and 2.25, keep their digits where that costs little.
+        exact = [_decimals_needed(value, 0) for value, half_width in known if not half_width]
+        decimals = min(max([typical, *(need for need in exact if need <= typical + 2)]), _MOST_DECIMALS)
+    unit = 10.0**-decimals
+    digits = max((len(f"{half_width:.{decimals}f}") for _, half_width in known), default=0)
+
+    def cell(value: float, half_width: float) -> str:
+        if 4 * half_width < abs(value) < 5 * unit and _decimals_needed(value, half_width) > decimals:
+            return re.sub(r"e([+-])0", r"e\1", f"{value:{sign}.1e}")
+        if not half_width:
+            return f"{value:{sign}.{decimals}f}"
+        spread = f"{max(half_width, unit):.{decimals}f}"  # never 0, which would claim too much
+        return f"{value:{sign}.{decimals}f} ± {_hidden('0' * (digits - len(spread)))}{spread}"
+
+    return aligned(["" if value is None else cell(value, half_width_of(value, high)) for value, high in estimates])
+
+
+def aligned_values(values: Sequence[float]) -> list[str]:
+    """Settings, with all their digits."""
+    texts = [f"{value:.12g}" for value in values]
+    decimals = max(len(text.partition(".")[2]) for text in texts)
+    if decimals > 4 or any("e" in text for text in texts):
+        return aligned(texts)
+    return [f"{value:.{decimals}f}" for value in values]
+
+
+def aligned(cells: Sequence[str]) -> list[str]:
+    """Each is padded on the right, until what follows its first whole number is as wide as in any other."""
+    tails = [Counter(_pieces(re.sub(r"^[^\d]*\d*", "", cell))) for cell in cells]
+    widest = Counter[str]()
+    for tail in tails:
+        widest |= tail
+    return [
+        cell and cell + _hidden("".join((widest - tail).elements())) for cell, tail in zip(cells, tails, strict=True)
+    ]
+
+
+def _pieces(text: str) -> list[str]:
+    """The characters that take room. All digits are equally wide."""
+    return re.findall(rf" ± |[^{HIDE}{SHOW}]", re.sub(r"\d", "0", text).replace("-", "−"))
+
+
+def _hidden(text: str) -> str:
+    return text and f"{HIDE}{text}{SHOW}"
+
+
+def _decimals_needed(value: float, half_width: float) -> int:
+    """For two digits of the half-width, or else up to four of the value."""
+    if half_width:
+        return max(0, 1 - math.floor(math.log10(half_width)))
+    digits, _, power = f"{value:.3e}".partition("e")
+    return max(0, len(digits.rstrip("0").partition(".")[2]) - int(power))
