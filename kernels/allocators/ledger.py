@@ -3,6 +3,9 @@
 For each band the ledger keeps what every receiver hears there. A move then changes the worth of two
 bands only, and what has been worked out about a band is kept until that band changes.
 
+When a pair leaves a large band, its interference is subtracted. A running bound on the rounding error says which
+receivers have lost digits that way, and only their sums start afresh.
+
 A search that can do with estimates may keep its books with a rough, cheap logarithm.
 """
 
@@ -23,11 +26,11 @@ from hcnsim.kernels.native.lanes import (
     gather,
     load,
     load_tail,
+    magnitude,
     multiply_add,
     only,
     spread,
     store,
-    store_tail,
     total,
     where,
 )
@@ -37,6 +40,10 @@ NOWHERE = -1  # the band of a pair that has not been placed
 TINY_BPS = 1e-300  # keeps ln(rate) finite
 
 _SIGNAL, _WIDTH_HZ, _FLOOR_BPS = range(3)  # rows of `Ledger.links`
+
+# A small band's sums start afresh whenever a pair leaves. That is as quick, and bands that are alike then tie exactly.
+_SMALL_BAND = 32
+MOST_DRIFT = 2.0**12  # over what is heard, which is then right to 2 ** -41: well under `rounding`
 
 
 class Goal(NamedTuple):
@@ -70,6 +77,7 @@ class Ledger(NamedTuple):
     members: Ints  # (band, slot)
     is_member: Floats  # (band, link) 1 or 0
     heard: Floats  # (band, link) noise plus interference
+    drift: Floats  # (band, link) the sum of the values that `heard` has had; rounding has cost it 2 ** -53 of this
     worth: Floats  # (band, link) what the link is worth on the band, or would be if it joined
     band_worth: Floats  # (band,)
     known: Floats  # (band, link) answers of `gain_of_toggle`; NaN until asked
@@ -88,8 +96,8 @@ def blank_ledger(tables: Tables, drop: int, goal: Goal) -> Ledger:
     n_pairs, n_links, n_bands = tables.n_pairs, tables.signal.shape[2], tables.n_bands
     padded = (n_links + WIDTH - 1) // WIDTH * WIDTH
     links = aligned_zeros(6 * padded).reshape(2, 3, padded)
-    by_band = aligned_zeros(4 * (n_bands + 1) * padded).reshape(4, n_bands + 1, padded)
-    is_member, heard, worth, known = by_band[0], by_band[1], by_band[2], by_band[3]
+    by_band = aligned_zeros(5 * (n_bands + 1) * padded).reshape(5, n_bands + 1, padded)
+    is_member, heard, drift, worth, known = by_band[0], by_band[1], by_band[2], by_band[3], by_band[4]
     for link in range(padded):
         heard[NOWHERE, link] = 1
     band_of = np.empty(n_links, np.int64)
@@ -111,6 +119,7 @@ def blank_ledger(tables: Tables, drop: int, goal: Goal) -> Ledger:
         np.zeros((n_bands + 1) * padded, np.int64).reshape(n_bands + 1, padded),
         is_member,
         heard,
+        drift,
         worth,
         np.zeros(n_bands + 1),
         known,
@@ -129,7 +138,7 @@ def assign(ledger: Ledger, pair_bands: Ints) -> None:
         if band != NOWHERE:
             _enter(ledger, link, band)
     for band in range(ledger.n_bands):
-        _refresh(ledger, band, NOWHERE)
+        _refresh(ledger, band, 0, 0.0)
 
 
 @step
@@ -150,10 +159,10 @@ def move(ledger: Ledger, pair: int, band: int) -> None:
         ledger.size[old] -= 1
         members[slot] = members[ledger.size[old]]
         ledger.is_member[old, pair] = 0
-        _refresh(ledger, old, NOWHERE)
+        _refresh(ledger, old, pair, -1.0 if ledger.size[old] > _SMALL_BAND else 0.0)
     if band != NOWHERE:
         _enter(ledger, pair, band)
-        _refresh(ledger, band, pair)
+        _refresh(ledger, band, pair, 1.0)
 
 
 @inlined
@@ -205,8 +214,9 @@ def set_share(ledger: Ledger, full: Tables, drop: int, pair: int, share: float) 
     """Give a pair that is not placed this share of full power. It writes to the tables that opened the ledger."""
     for mode in range(2):
         sent = full.cellular[drop, pair] if mode == CELLULAR else full.mmwave[drop, pair]
-        for rx in range(0, len(sent), WIDTH):
-            store_tail(ledger.tables[mode][pair], rx, share * load_tail(sent, rx))
+        dimmed = ledger.tables[mode][pair]
+        for rx in range(len(sent)):
+            dimmed[rx] = share * sent[rx]
         ledger.links[mode, _SIGNAL, pair] = share * full.signal[drop, mode, pair]
     rx = pair // WIDTH * WIDTH
     for band in range(ledger.n_bands):
@@ -302,15 +312,15 @@ def _worth_of_members(
     The bands are of this mode, or NOWHERE. No link is on both, so one pass over the links serves both.
     """
     sent, links = ledger.tables[mode][pair], ledger.links[mode]
-    # Where taking the pair away leaves less than this share, the subtraction has lost too many digits.
+    # Where taking the pair away leaves less than this share of the drift, the subtraction has lost too many digits.
     cancellation = 2.0**-28 if rough else 2.0**-14
     worth_left = worth_joined = spread(0.0)
     for rx in range(0, len(sent), WIDTH):
         on_left, on_joined = load(ledger.is_member[left], rx), load(ledger.is_member[joined], rx)
-        change, before = strength * load_tail(sent, rx), load(ledger.heard[left], rx)
-        quieter, louder = before - change, load(ledger.heard[joined], rx) + change
-        if any_lane(on_left * multiply_add(-cancellation, before, quieter) < 0.0):
-            quieter = _heard_without(ledger, left, rx, pair)
+        change = strength * load_tail(sent, rx)
+        quieter, louder = load(ledger.heard[left], rx) - change, load(ledger.heard[joined], rx) + change
+        if any_lane(on_left * multiply_add(-cancellation, load(ledger.drift[left], rx), quieter) < 0.0):
+            quieter = _heard_without(ledger, left, rx, pair if strength else NOWHERE)
         worth = _worth(ledger.goal, links, rx, where(on_left > 0.0, quieter, louder), rough)
         worth_left = multiply_add(on_left, worth, worth_left)
         worth_joined = multiply_add(on_joined, worth, worth_joined)
@@ -346,15 +356,16 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
 
 
 @inlined
-def _refresh(ledger: Ledger, band: int, joined: int) -> None:
-    """Bring a band up to date. Unless one link has just joined, its sums start afresh, so they never drift."""
+def _refresh(ledger: Ledger, band: int, pair: int, sign: float) -> None:
+    """Bring a band up to date after the pair has joined it (sign 1) or left it (-1). With 0, its sums start afresh."""
     table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
     band_worth = spread(0.0)
     for rx in range(0, len(table), WIDTH):
-        if joined == NOWHERE:
-            heard = _heard_without(ledger, band, rx, NOWHERE)
-        else:
-            heard = load(ledger.heard[band], rx) + load_tail(table[joined], rx)
+        heard = multiply_add(sign, load_tail(table[pair], rx), load(ledger.heard[band], rx))
+        drift = load(ledger.drift[band], rx) + magnitude(heard)
+        if sign == 0 or any_lane(drift > MOST_DRIFT * heard):
+            heard = drift = _heard_without(ledger, band, rx, NOWHERE)
+        store(ledger.drift[band], rx, drift)
         worth = _worth(ledger.goal, links, rx, heard, ledger.goal.rough)
         band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
         store(ledger.heard[band], rx, heard)

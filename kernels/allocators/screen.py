@@ -34,6 +34,7 @@ HURTS, IN_DOUBT, HELPS = range(3)
 _ROUNDING = 2.0**-24  # of one float32 operation
 _SMALLEST, _LARGEST = 1e-30, 1e30  # sums and products of such numbers stay within float32
 _MARGIN = 1e-9  # of the highest conceivable sum rate: far above the ledger's `rounding`
+_ROWS_AT_ONCE = 24  # of a gain table. The processor can fetch this many ahead, but not hundreds
 
 _Narrow = NDArray[np.float32]
 _Indices = NDArray[np.uint32]  # signed ones are tested for a count from the end, in every loop
@@ -172,10 +173,11 @@ def bounds_bps(screen: Screen, tables: Tables, drop: int, pair: int, band: int) 
             table = tables.cellular[drop] if mode == CELLULAR else tables.mmwave[drop]
             screen.greatest[mode, _GAIN] = _copy_gains(table, screen.gains[mode], screen.n_pairs)
         members, gains, links = screen.members[band, : screen.size[band]], screen.gains[mode], screen.links[mode]
-        if screen.summed[band] != len(members):
-            n_links = len(screen.band_of) if mode == CELLULAR else screen.n_pairs
-            _listen(books, gains[_FROM_TX], links, members, screen.summed[band], n_links)
-            screen.summed[band] = len(members)
+        n_links = len(screen.band_of) if mode == CELLULAR else screen.n_pairs
+        while screen.summed[band] != len(members):
+            upto = min(screen.summed[band] + _ROWS_AT_ONCE, len(members))
+            _listen(books, gains[_FROM_TX], links, members[:upto], screen.summed[band], n_links)
+            screen.summed[band] = upto
         width_hz = screen.greatest[mode, _WIDTH_HZ] if screen.greatest[mode, _GAIN] < _LARGEST else math.inf
         _bound_lanes(books, gains[_TO_RX], links, members, pair // NARROW_WIDTH * NARROW_WIDTH, width_hz)
     return books[_LEAST_BPS, pair] + 0.0, books[_MOST_BPS, pair] + 0.0  # as float64
