@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import polars as pl
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.store.columns import ROWS

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from hcnsim.analysis.estimates.link_tallies import CODED_COLUMNS, COLUMNS, LinkTallies
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.columns import STORED_METRICS
 from hcnsim.analysis.store.folder import Folder
@@ -22,6 +24,7 @@ RATE = "system_rate_bps"
 GAP = "bound_gap_percent"
 NO_GAP = "no gap"  # counts the drops of a series to which no bound applies
 MOMENTS = ("n", "x", "y", "xx", "yy", "xy")
+_COLUMNS_READ: dict[str, Sequence[str]] = {"links": COLUMNS, "gain_tables": ()}  # of other tables, all
 
 Floats = NDArray[np.float64]
 
@@ -83,6 +86,7 @@ class Survey:
     values: Floats = field(default_factory=lambda: np.empty((0, len(MOMENTS))))
     stored: dict[tuple[str, str], list[range]] = field(default_factory=dict)  # drops, by part and stem
     damaged: dict[str, DamagedShardError] = field(default_factory=dict)
+    links: dict[str, LinkTallies] = field(default_factory=dict)  # by stem
     saw_old_format: bool = False
 
 
@@ -109,9 +113,9 @@ def _read_block(
 ) -> dict[tuple[Series, str], pa.Table]:
     tables = {}
     for series, part in members:
-        name, is_summarised = series.shard_name(part, first), table_of(part) in ("drops", "metrics")
+        name, table = series.shard_name(part, first), table_of(part)
         try:
-            shard = shards.read(folder, name, None if is_summarised else [])
+            shard = shards.read(folder, name, _COLUMNS_READ.get(table), CODED_COLUMNS if table == "links" else ())
         except DamagedShardError as error:
             found.damaged[name] = error
             continue
@@ -121,10 +125,14 @@ def _read_block(
             for run in shard.drops:
                 start = stored.pop().start if stored and stored[-1].stop == run.start else run.start
                 stored.append(range(start, run.stop))
-        if shard and is_summarised:
+        if shard and table != "gain_tables":
             count = drops[series]
             end = len(shard.rows) if count is None else np.searchsorted(shard.rows["drop"].to_numpy(), count)
-            tables[series, part] = shard.rows.slice(0, end)
+            if table == "links":
+                earlier = found.links.get(series.stem, LinkTallies())
+                found.links[series.stem] = earlier + LinkTallies.of(pl.DataFrame(shard.rows.slice(0, end)))
+            else:
+                tables[series, part] = shard.rows.slice(0, end)
     return tables
 
 

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from hcnsim.analysis.estimates.link_distributions import CDF_LEVELS
+from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.moments import Floats
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.summary import GAIN, Summary
 from hcnsim.analysis.figures import plots
 from hcnsim.analysis.figures.look import Look, on_every_value

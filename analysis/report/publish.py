@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES, summarise_links
+from hcnsim.analysis.estimates.link_distributions import summarise_links
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.estimates.summary import Summary, summarise
 from hcnsim.analysis.figures.look import Look
@@ -68,7 +69,7 @@ class SweepReport:
         look = look or Look()
         selection = look.labelled(selection)
         whole = summarise(selection, surveys)
-        summary, links, by_link = look.narrowed(whole), summarise_links(selection, whole.varying), None
+        summary, links, by_link = look.narrowed(whole), summarise_links(selection, whole.varying, surveys), None
         files = {"summary.csv": as_csv(whole.means), "gains.csv": as_csv(whole.gains)}
         files |= summary_latex(summary, selection.view)
         if links is not None:

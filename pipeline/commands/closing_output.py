@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.report.claim_comparison import compare
 from hcnsim.analysis.report.html_page import write_report

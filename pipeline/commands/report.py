@@ -26,7 +26,7 @@ def main(arguments: Sequence[str]) -> int:
     from hcnsim.pipeline.commands.closing_output import show_report
     from hcnsim.pipeline.interactive.choices import chosen
 
-    folder = Folder.at(options.folder)
+    folder = Folder.at(options.folder).remembering()
     selections, damage = select_stored(folder)
     for error in damage:
         print(f"error: {error} It is left out. Run its sweep again to recompute it.", file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.model_axes import variant_columns
 from hcnsim.analysis.estimates.summary import GAIN, describe
 from hcnsim.analysis.figures.look import LOG_AXES, STYLES, Look, is_value

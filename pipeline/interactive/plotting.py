@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
-from hcnsim.analysis.estimates.link_distributions import QUANTITIES, summarise_links
+from hcnsim.analysis.estimates.link_distributions import summarise_links
+from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.summary import GAIN, summarise
 from hcnsim.analysis.figures.drop_map import Site, draw_drop, drop_figure
 from hcnsim.analysis.figures.glyphs import missing_glyphs

@@ -1,3 +1,6 @@
+from collections import Counter
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,7 +8,8 @@ from scipy import stats
 from support import SMALL, comparable, run, shard_files, stored
 
 from hcnsim.analysis.estimates import statistics
-from hcnsim.analysis.estimates.link_distributions import CDF_LEVELS, _summarise_series, summarise_links
+from hcnsim.analysis.estimates.link_distributions import _summarise_series, summarise_links
+from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.mean_gain import mean_gain
 from hcnsim.analysis.estimates.moments import MOMENTS, moments
 from hcnsim.analysis.store.folder import Folder
@@ -132,3 +136,19 @@ def test_the_percentile_is_exact_over_many_blocks_even_if_the_first_ones_mislead
     assert row["sinr_db_p5"] == pytest.approx(np.percentile(values, 5), rel=1e-12)
     assert row["rate_bps_p5"] == pytest.approx(np.percentile(np.square(values), 5), rel=1e-12)
     assert len(passes) == (2 if drift_db else 1)
+
+
+def test_a_run_reads_its_links_once_and_sums_them_up_as_a_report_does(hcnsim, monkeypatch):
+    sweep, reads, real = ("run", "executor=inline", "allocator=[mmw,wmmse]", "links=true"), Counter(), Folder.read
+    hcnsim(*sweep, "drops=2100")
+    whole = Path("outputs/point/links_summary.csv").read_bytes()
+    hcnsim("report", "outputs")
+    assert Path("outputs/point/links_summary.csv").read_bytes() == whole
+
+    monkeypatch.setattr(Folder, "read", lambda folder, name: reads.update([name]) or real(folder, name))
+    hcnsim(*sweep, "drops=1030")
+    assert [count for name, count in reads.items() if name.startswith("links/")] == [1] * 4
+    links = api.load("outputs", table="links").filter(pl.col("drop") < 1030, allocator="wmmse", kind="d2d")
+    row = pl.read_csv("outputs/point/links_summary.csv").filter(allocator="wmmse", kind="d2d").row(0, named=True)
+    assert row["sinr_db_p5"] == pytest.approx(np.percentile(links["sinr_db"].drop_nulls(), 5), rel=1e-12)
+    assert row["off_percent"] == pytest.approx(100 * (links["mode"] == "off").mean())

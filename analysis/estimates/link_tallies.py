@@ -1,0 +1,126 @@
+"""Distributions over links in little memory, from blocks that are tallied apart and then added up.
+
+Values are counted into narrow bins, which is enough for a CDF. Those in the bins around the 5th percentile are also
+kept, which finds it exactly. A pair that is off has a rate of 0 and no SINR.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+QUANTITIES = ("sinr_db", "rate_bps")
+COLUMNS, CODED_COLUMNS = ("drop", "kind", "mode", *QUANTITIES), ("kind", "mode")  # that a tally needs
+CDF_LEVELS = np.linspace(0.001, 0.999, 400)
+_BIN_DB, _MOST_DB = 0.05, 4000
+_MARGIN = 8  # over the root of the count: the share of values that is kept on each side of the percentile
+
+Key = tuple[str, str]  # kind of link, and quantity
+
+
+class _Counted(NamedTuple):
+    """Distinct numbers in order, and how often each came."""
+
+    values: NDArray[Any]
+    times: NDArray[np.int64]
+
+    def plus(self, other: "_Counted") -> "_Counted":
+        values, place = np.unique(np.concatenate([self.values, other.values]), return_inverse=True)
+        return _Counted(values, np.bincount(place, np.concatenate([self.times, other.times])).astype(np.int64))
+
+    def at(self, ranks: Any) -> NDArray[Any]:
+        """The values that have so many before them."""
+        return self.values[np.searchsorted(self.times.cumsum(), ranks, side="right")]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The values of one quantity over one kind of link."""
+
+    is_in_db: bool
+    bins: _Counted
+    kept: range  # the bins whose values are all in `near`
+    near: _Counted
+    is_fixed: bool  # whether `kept` was given, and so stays
+
+    @classmethod
+    def of(cls, values: NDArray[np.float64], is_in_db: bool, kept: range | None) -> "Tally":
+        bin_of = _bins(values, is_in_db)
+        counts = np.bincount(bin_of - bin_of.min())
+        bins = _Counted(np.flatnonzero(counts) + bin_of.min(), counts[counts > 0])
+        window = kept or _around_p5(bins)
+        near = np.unique(values[(bin_of >= window.start) & (bin_of < window.stop)], return_counts=True)
+        return cls(is_in_db, bins, window, _Counted(*near), kept is not None)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        bins, near = self.bins.plus(other.bins), self.near.plus(other.near)
+        windows = [self.kept, other.kept, *([] if self.is_fixed else [_around_p5(bins)])]
+        kept = range(max(window.start for window in windows), min(window.stop for window in windows))
+        bin_of = _bins(near.values, self.is_in_db)
+        is_kept = (bin_of >= kept.start) & (bin_of < kept.stop)
+        return replace(self, bins=bins, kept=kept, near=_Counted(near.values[is_kept], near.times[is_kept]))
+
+    @property
+    def links(self) -> int:
+        return int(self.bins.times.sum())
+
+    def bins_of_p5(self) -> range:
+        low, high = self.bins.at(self._ranks_of_p5())
+        return range(low, high + 1)
+
+    def p5(self) -> float | None:
+        """As NumPy interpolates it. None if it has left the bins that were kept."""
+        if (needed := self.bins_of_p5()).start < self.kept.start or needed.stop > self.kept.stop:
+            return None
+        below, above = self.near.at(self._ranks_of_p5() - self.bins.times[self.bins.values < self.kept.start].sum())
+        return float(below if below == above else below + (above - below) * (0.05 * (self.links - 1) % 1))
+
+    @np.errstate(under="ignore", over="ignore")
+    def cdf(self) -> list[float]:
+        """The values at CDF_LEVELS, each as the middle of its bin."""
+        cdf_db = (self.bins.values[np.searchsorted(self.bins.times.cumsum(), CDF_LEVELS * self.links)] + 0.5) * _BIN_DB
+        return list((cdf_db if self.is_in_db else 10 ** (cdf_db / 10)).tolist())
+
+    def _ranks_of_p5(self) -> NDArray[np.int64]:
+        return np.array([math.floor(0.05 * (self.links - 1)), math.ceil(0.05 * (self.links - 1))])
+
+
+@np.errstate(divide="ignore", under="ignore")
+def _bins(values: NDArray[np.float64], is_in_db: bool) -> NDArray[np.int64]:
+    in_db = values if is_in_db else 10 * np.log10(values)
+    return np.asarray(np.floor(in_db.clip(-_MOST_DB, _MOST_DB) / _BIN_DB).astype(np.int64))
+
+
+def _around_p5(bins: _Counted) -> range:
+    """The bins in which the percentile will stay, as far as these values tell."""
+    count, outermost = int(bins.times.sum()), round(_MOST_DB / _BIN_DB) + 1
+    low, high = (0.05 * count + sign * _MARGIN * math.sqrt(count) for sign in (-1, 1))
+    return range(bins.at(low) if low > 0 else -outermost, bins.at(high) + 1 if high < count else outermost)
+
+
+@dataclass(frozen=True)
+class LinkTallies:
+    """Of some links of one series."""
+
+    by_key: Mapping[Key, Tally] = field(default_factory=dict)
+    on_mmwave: int = 0
+
+    @classmethod
+    def of(cls, links: pl.DataFrame, kept: Mapping[Key, range] | None = None) -> "LinkTallies":
+        """`kept` fixes the bins whose values are kept."""
+        is_pair, tallies = (links["kind"] == "d2d").to_numpy(), {}
+        for quantity in QUANTITIES:
+            values = links[quantity].to_numpy()
+            for kind, is_of_kind in (("cellular", ~is_pair), ("d2d", is_pair)):
+                if len(known := values[is_of_kind & ~np.isnan(values)]):
+                    window = kept[kind, quantity] if kept else None
+                    tallies[kind, quantity] = Tally.of(known, quantity == "sinr_db", window)
+        return cls(tallies, int((links["mode"] == "mmwave").sum()))
+
+    def __add__(self, other: "LinkTallies") -> "LinkTallies":
+        both = {key: tally + other.by_key[key] for key, tally in self.by_key.items() if key in other.by_key}
+        return LinkTallies({**self.by_key, **other.by_key, **both}, self.on_mmwave + other.on_mmwave)
