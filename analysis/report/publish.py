@@ -34,6 +34,13 @@ class Drawing:
     links: pl.DataFrame | None
     look: Look
 
+    name = "sweep"
+
+    @property
+    def inputs(self) -> str:
+        frames = [frame.write_json() for frame in (self.summary.means, self.links) if frame is not None]
+        return repr([frames, self.summary.varying, self.summary.own_metrics, self.view, self.look])
+
     @property
     def texts(self) -> list[object]:
         """Those of its texts that a user can choose."""
@@ -95,8 +102,8 @@ class SweepReport:
         return {name: content for name, content in self.files.items() if name.endswith(".png")}
 
     def write(self, figures: Mapping[str, bytes]) -> None:
-        """`figures` is what its drawing gave."""
-        folder = self.selection.folder
+        """Write the tables. `figures` are the files of its drawing, which are in the folder already."""
+        folder, tables = self.selection.folder, dict(self.files)
         self.files.update(figures)
         listed = set(json.loads(folder.read(_OTHERS) or b"[]"))
         others = {name for name in figures if not _OUR_FILE.fullmatch(name)}
@@ -107,7 +114,7 @@ class SweepReport:
             for name in folder.files():
                 if name not in self.files and (name in listed or _OUR_FILE.fullmatch(name)):
                     folder.remove(name)
-        folder.write_all(self.files | ({} if others == listed else {_OTHERS: json.dumps(sorted(others)).encode()}))
+        folder.write_all(tables | ({} if others == listed else {_OTHERS: json.dumps(sorted(others)).encode()}))
 
 
 @dataclass(frozen=True)
@@ -115,7 +122,13 @@ class ClaimsReport:
     comparison: Comparison
     files: dict[str, bytes] = field(default_factory=dict)
 
-    def drawing(self) -> dict[str, bytes]:
+    name = "claims"
+
+    @property
+    def inputs(self) -> str:
+        return self.comparison.frame.write_json()
+
+    def __call__(self) -> dict[str, bytes]:
         from hcnsim.analysis.figures.claim_chart import claims_figure
         from hcnsim.analysis.figures.rendering import render
         from hcnsim.analysis.figures.style import house_style
@@ -126,4 +139,4 @@ class ClaimsReport:
     def write(self, folder: Folder, figures: Mapping[str, bytes]) -> None:
         self.files.update(figures)
         tables = {"claims.csv": as_csv(self.comparison.frame), "claims.tex": claims_latex(self.comparison.table)}
-        folder.write_all(self.files | tables)
+        folder.write_all(tables)
