@@ -15,7 +15,8 @@ class Console:
     def __init__(self, *, quiet: bool = False) -> None:
         self._quiet, self._said = quiet, set[str]()
         self._names: dict[str, None] = {}
-        self._total = self._done = self._began = self._shown_at = 0.0
+        self._total = self._done = self._shown_at = 0.0
+        self._timed_from, self._timed_drops = 0.0, 0.0  # what the rate is worked out from
         self._bar: Progress | None = None
         self._line_width = 0  # of the line that a cell shows
 
@@ -41,14 +42,18 @@ class Console:
     def expect(self, name: str, drops: float) -> None:
         """Add to the work that is to be done, or take from it."""
         if not self._names:
-            self._began = self._shown_at = time.monotonic()
-            self._total = self._done = 0.0
+            self._timed_from = self._shown_at = time.monotonic()
+            self._total = self._done = self._timed_drops = 0.0
         self._names |= {name: None} if name else {}
         self._total += drops
         self.advance(0)
 
-    def advance(self, drops: float) -> None:
+    def advance(self, drops: float, *, is_typical: bool = True) -> None:
+        """Drops that are not typical, because their code was compiled first, start the estimate of time afresh."""
         self._done += drops
+        self._timed_drops += drops
+        if not is_typical:
+            self._timed_from, self._timed_drops = time.monotonic(), 0.0
         self._total = max(self._total, self._done)
         if self._quiet:
             return
@@ -84,9 +89,12 @@ class Console:
 
     @property
     def _status(self) -> str:
-        rate = self._done / max(time.monotonic() - self._began, 1e-9)
-        left = datetime.timedelta(seconds=round(max(self._total - self._done, 0) / rate)) if rate else "?"
-        return f"{self._done:,.0f}/{self._total:,.0f} drops, {rate:,.{0 if rate >= 10 else 2}f}/s, {left} left"
+        count = f"{self._done:,.0f}/{self._total:,.0f} drops"
+        if not self._timed_drops:
+            return count
+        rate = self._timed_drops / max(time.monotonic() - self._timed_from, 1e-9)
+        left = datetime.timedelta(seconds=round(max(self._total - self._done, 0) / rate))
+        return f"{count}, {rate:,.{0 if rate >= 10 else 2}f}/s, {left} left"
 
 
 def _started_bar() -> "Progress":

@@ -32,7 +32,7 @@ class _Counted(NamedTuple):
         values, place = np.unique(np.concatenate([self.values, other.values]), return_inverse=True)
         return _Counted(values, np.bincount(place, np.concatenate([self.times, other.times])).astype(np.int64))
 
-    def at(self, ranks: Any) -> NDArray[Any]:
+    def at(self, ranks: Any) -> Any:
         """The values that have so many before them."""
         return self.values[np.searchsorted(self.times.cumsum(), ranks, side="right")]
 

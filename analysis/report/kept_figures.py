@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Protocol
 
@@ -23,6 +23,10 @@ class Picture(Protocol):
 
     def __call__(self) -> dict[str, bytes]:
         """Its files, by name."""
+
+
+def draw_all(pictures: Iterable[Picture]) -> list[dict[str, bytes]]:
+    return [picture() for picture in pictures]
 
 
 def kept(folder: Folder, picture: Picture) -> dict[str, bytes] | None:

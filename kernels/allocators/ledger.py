@@ -43,7 +43,8 @@ _SIGNAL, _WIDTH_HZ, _FLOOR_BPS = range(3)  # rows of `Ledger.links`
 
 # A small band's sums start afresh whenever a pair leaves. That is as quick, and bands that are alike then tie exactly.
 _SMALL_BAND = 32
-MOST_DRIFT = 2.0**12  # over what is heard, which is then right to 2 ** -41: well under `rounding`
+# Over what is heard. Subtracting then magnifies the error of a fresh sum by no more than this.
+MOST_DRIFT = 2.0**12
 
 
 class Goal(NamedTuple):
@@ -77,7 +78,7 @@ class Ledger(NamedTuple):
     members: Ints  # (band, slot)
     is_member: Floats  # (band, link) 1 or 0
     heard: Floats  # (band, link) noise plus interference
-    drift: Floats  # (band, link) the sum of the values that `heard` has had; rounding has cost it 2 ** -53 of this
+    drift: Floats  # (band, link) the sum of the values of `heard` since its fresh sum: its error grows with this
     worth: Floats  # (band, link) what the link is worth on the band, or would be if it joined
     band_worth: Floats  # (band,)
     known: Floats  # (band, link) answers of `gain_of_toggle`; NaN until asked

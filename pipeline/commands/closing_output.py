@@ -2,61 +2,25 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.report.claim_comparison import compare
 from hcnsim.analysis.report.html_page import write_report
-from hcnsim.analysis.report.kept_figures import Picture, keep, kept
+from hcnsim.analysis.report.kept_figures import Picture
 from hcnsim.analysis.report.latex_tables import TOO_WIDE
 from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.series import Series, table_of
+from hcnsim.pipeline.commands.drawing import figures_of
 from hcnsim.pipeline.config.cases import series_of
 from hcnsim.pipeline.config.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.config.user_configs import shipped
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.plugins.resources import Resources
-from hcnsim.pipeline.tasks.task import Host, TaskError
-from hcnsim.pipeline.workers.pool import Pool, map_tasks
+from hcnsim.pipeline.workers.pool import Pool
 
 MOST_ROWS = 40
-
-
-@dataclass(frozen=True)
-class _Draw:
-    picture: Picture
-
-    subject = "the figures"
-    resources = Resources()
-    may_overlap = False
-
-    def __call__(self, host: Host) -> dict[str, bytes]:
-        return self.picture()
-
-
-def _figures(pictures: Sequence[tuple[Folder, Picture]], pool: Pool | None) -> list[dict[str, bytes]]:
-    """The files of each picture, which are then in its folder. Those that are there already are not drawn again."""
-    found = [kept(folder, picture) for folder, picture in pictures]
-    drawn = iter(_drawn([picture for (_, picture), files in zip(pictures, found, strict=True) if files is None], pool))
-    figures = []
-    for (folder, picture), files in zip(pictures, found, strict=True):
-        if files is None:
-            keep(folder, picture, files := next(drawn))
-        figures.append(files)
-    return figures
-
-
-def _drawn(pictures: Sequence[Picture], pool: Pool | None) -> list[dict[str, bytes]]:
-    """Several are shared among the pool's workers. What those cannot finish is drawn here."""
-    if pool is None or len(pictures) < 2:
-        return [picture() for picture in pictures]
-    results = map_tasks(pool, [_Draw(picture) for picture in pictures])
-    return [
-        picture() if isinstance(files, TaskError) else files for picture, files in zip(pictures, results, strict=True)
-    ]
 
 
 def _pictures(sweeps: Sequence[SweepReport]) -> list[tuple[Folder, Picture]]:
@@ -64,7 +28,7 @@ def _pictures(sweeps: Sequence[SweepReport]) -> list[tuple[Folder, Picture]]:
 
 
 def show_sweeps(sweeps: Sequence[SweepReport], pool: Pool) -> None:
-    for sweep, figures in zip(sweeps, _figures(_pictures(sweeps), pool), strict=True):
+    for sweep, figures in zip(sweeps, figures_of(_pictures(sweeps), pool), strict=True):
         _write(sweep, figures)
         print(f"\n{sweep.table.as_text(MOST_ROWS)}\n")
         names = [name for name in sweep.files if name.endswith((".csv", ".png"))]
@@ -78,7 +42,7 @@ def show_report(
 ) -> None:
     comparison = compare([sweep.selection for sweep in sweeps], _as_in_paper)
     claims = ClaimsReport(comparison) if comparison else None
-    drawn = _figures([*([(folder, claims)] if claims else []), *_pictures(sweeps)], pool)
+    drawn = figures_of([*([(folder, claims)] if claims else []), *_pictures(sweeps)], pool)
     if claims:
         claims.write(folder, drawn.pop(0))
     for sweep, figures in zip(sweeps, drawn, strict=True):

@@ -55,7 +55,8 @@ class Compute:
             if joins_stored_drops:
                 warnings += stored_rates.disagreements(drops, rows["drops"])
         held.release_all()
-        return TaskResult(slices.done, slices.drop_s, held.unstored, slices.stop, [*warnings, *slices.warnings])
+        warnings += slices.warnings
+        return TaskResult(slices.done, slices.drop_s, held.unstored, slices.stop, warnings, slices.compiling_s)
 
 
 class _StoredRates:

@@ -41,3 +41,4 @@ class TaskResult:
     unstored: Sequence[Rows] = ()  # for the driver to store
     stop: Stop | None = None  # None if it finished, or only ran out of time
     warnings: Sequence[str] = ()
+    compiling_s: float = 0.0  # that it spent on compiling, or on waiting for another process to compile

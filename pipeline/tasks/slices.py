@@ -13,9 +13,7 @@ from hcnsim.pipeline.tasks.steps import RowsByPart, load_plugins, one_blas_threa
 from hcnsim.pipeline.tasks.task import Host, TaskError
 from hcnsim.pipeline.tasks.work import Piece
 
-# Slices start at one drop and grow, unless drops are known to be quick: slow ones vary too much to predict.
-_GROWTH = 6
-_QUICK_S = 1e-3
+_GROWTH = 6  # from slice to slice, while the time of a drop is still being learnt
 
 
 class Slices:
@@ -38,6 +36,7 @@ class Slices:
         self.done = piece.drops[:0]
         self.drop_s = drop_s
         self.stop: Stop | None = None
+        self.compiling_s = 0.0
 
     @property
     def warnings(self) -> list[str]:
@@ -57,7 +56,7 @@ class Slices:
                 self.stop = TaskError(error)
 
     def _slices(self) -> Iterator[tuple[range, RowsByPart]]:
-        size = len(self._todo) if self.drop_s and self.drop_s < _QUICK_S else 1
+        size = max(1, int(self._limit_s / 2 / self.drop_s)) if self.drop_s else 1  # with room for a drop to be slower
         while self._todo and self._spent_s < self._limit_s:
             start = self._todo.start
             next_block = min(self._work.block(part, start).stop for part in self._parts)
@@ -83,6 +82,7 @@ class Slices:
         began, compiling_s = time.perf_counter(), [0.0]
         with install_timer("numba:compiler_lock", compiling_s.append):
             rows = rows_of_drops(self._work, self._instances, drops, self._parts, self._host)
+        self.compiling_s += sum(compiling_s)
         return rows, time.perf_counter() - began - sum(compiling_s)
 
     def _note_time(self, drops: int, took_s: float) -> float:

@@ -10,6 +10,8 @@ from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.tasks.results import TaskResult
 from hcnsim.pipeline.tasks.work import Piece
 
+_COMPILED_S = 0.5  # loading stored machine code takes less
+
 
 class Progress:
     def __init__(self, pieces: Sequence[Piece], console: Console) -> None:
@@ -37,7 +39,7 @@ class Progress:
         if not result.done:
             return
         self.finished.append(replace(piece, drops=result.done))
-        self._console.advance(len(result.done) * piece.workload.share)
+        self._console.advance(len(result.done) * piece.workload.share, is_typical=result.compiling_s < _COMPILED_S)
         folder = piece.workload.destination.folder
         self._left[folder] -= len(result.done)
         if not self._left[folder]:

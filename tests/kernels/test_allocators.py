@@ -307,6 +307,6 @@ def test_subtracting_in_large_bands_keeps_within_its_bound_on_gains_that_span(sp
         bands[pair] = band
         public.move(pair, band)
         exact = 1 + (bands == np.array([[0], [1]])) @ cross
-        assert (abs(heard[turn] - exact) <= 2.0**-53 * (drift[turn] + n_pairs * exact)).all()
+        assert (abs(heard[turn] - exact) <= 2.0**-53 * n_pairs * drift[turn]).all()
         assert abs(net.system_rate_bps(bands) - before_bps - promised_bps) < 1e-12 * before_bps
     assert (drift <= ledger.MOST_DRIFT * heard).all() and np.median(drift / heard) > 2  # so it did subtract
