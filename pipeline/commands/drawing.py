@@ -52,8 +52,11 @@ def _drawn(pictures: Sequence[Picture], pool: Pool | None) -> list[dict[str, byt
 
 
 def _drawn_with_a_helper(pictures: Sequence[Picture]) -> list[dict[str, bytes]]:
-    split = (len(pictures) + _DRAWN_WHILE_A_HELPER_STARTS + 1) // 2
-    if not pictures[split:]:
+    theirs = range(_DRAWN_WHILE_A_HELPER_STARTS + 1, len(pictures), 2)
+    if not theirs:
         return draw_all(pictures)
-    with helper_for(functools.partial(draw_all, pictures[split:])) as result:
-        return draw_all(pictures[:split]) + (result() or draw_all(pictures[split:]))
+    handed_over = functools.partial(draw_all, [pictures[number] for number in theirs])
+    with helper_for(handed_over) as result:
+        drawn = {number: picture() for number, picture in enumerate(pictures) if number not in theirs}
+        drawn.update(zip(theirs, result() or handed_over(), strict=True))
+    return [drawn[number] for number in range(len(pictures))]
