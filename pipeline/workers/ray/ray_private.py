@@ -79,17 +79,6 @@ def starting_lean() -> Iterator[None]:
         yield
 
 
-def stop_at_once() -> None:
-    """Leave Ray. A local instance has nothing to save, so its processes get no second to say goodbye."""
-    import ray
-    from ray._private.worker import _global_node
-
-    if _global_node:
-        kill = _global_node.kill_all_processes
-        _global_node.kill_all_processes = lambda **_: kill(check_alive=False, allow_graceful=False, wait=True)
-    ray.shutdown()
-
-
 def joining() -> contextlib.AbstractContextManager[None]:
     """For `ray.init` on a cluster. In a job it would refuse a runtime environment that shares a key with the job's."""
     pings = {name: os.environ.get(name, value) for name, value in _PINGS.items()}

@@ -175,7 +175,7 @@ def _shut_down() -> None:
         with contextlib.suppress(psutil.Error):
             started += psutil.Process(pid).children(recursive=True)
     with ray_private.keeping_signal_handlers():
-        ray_private.stop_at_once()
+        sys.modules["ray"].shutdown()
     for process in started:
         with contextlib.suppress(psutil.Error):
             process.kill()
