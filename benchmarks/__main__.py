@@ -17,6 +17,9 @@ SECTIONS = {
     for section in (
         commands.throughput,
         release.release,
+        release.large_drop,
+        allocators.growth,
+        commands.multirun,
         stages.profile,
         commands.memory,
         stages.large_network,

@@ -1,11 +1,13 @@
 """What the stronger allocators gain, and what they cost in drops of the baseline."""
 
+import functools
+import math
 import time
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Baseline, scenario, show
+from benchmarks.measure import Baseline, best_s, scenario, show
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.interface import Batched
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
@@ -71,3 +73,22 @@ def certified(baseline: Baseline) -> None:
         gaps = 100 * (1 - columns["system_rate_bps"] / columns["bound"])
         show(f"{5 * pairs} pairs, {drops} drops: mean gap (worst {gaps.max():.2g}%)", gaps.mean(), "%", at_most=gap)
         show(f"{5 * pairs} pairs: cost", own_cost, "baseline drops", at_most=cost)
+
+
+def growth(baseline: Baseline) -> None:
+    """CPU seconds for one drop, at 8 pairs a cell and the default density of cells. The gain table grows as pairs²."""
+    sizes, names = (40, 400, 1280, 4000), [name for name in allocators.BUILT_IN if name not in ("optimal", "certified")]
+    times_s: dict[str, list[float]] = {name: [] for name in names}
+    for pairs in sizes:
+        cells = f"scenario.cells={pairs // 8}", f"scenario.area_m={round(100 * (pairs / 40) ** 0.5)}"
+        batch = one_drop(scenario(*cells, "scenario.pairs_min=8", "scenario.pairs_max=8"), 0, 0)
+        for name in names:
+            work = functools.partial(allocators.BUILT_IN[name].for_batch, batch.tables, batch.streams)
+            began = time.process_time()
+            work()
+            times_s[name].append(time.process_time() - began if pairs > 400 else best_s(work, 1, 3))
+    print(f"  {'pairs':<16}{''.join(f'{pairs:>10,}' for pairs in sizes)}   exponent from 400 on")
+    for name, of_allocator in times_s.items():
+        exponent = math.log10(of_allocator[-1] / of_allocator[1])
+        print(f"  {name:<16}{''.join(f'{took_s:>10.2g}' for took_s in of_allocator)}{exponent:>11.1f}", flush=True)
+    print("  optimal stops at 24 pairs, and certified proves little beyond 40: see its own section.")

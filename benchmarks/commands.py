@@ -39,3 +39,18 @@ def startup(baseline: Baseline) -> None:
     show("a config error", min(hcnsim("run", "drops=0", status=2).wall_s for _ in range(3)), "s")
     show("one drop inline, with figures", min(hcnsim(*INLINE, "drops=1").wall_s for _ in range(3)), "s")
     show("one drop on a local Ray", hcnsim("run", "executor=ray", "drops=1").wall_s, "s")
+
+
+def multirun_of(jobs: int) -> tuple[str, ...]:
+    """Jobs of one drop, each at a beamwidth of its own, and drawn as one figure."""
+    widths_deg = ",".join(f"{10 + job / 10:g}" for job in range(jobs))
+    return "--multirun", "drops=1", f"scenario.beamwidth_deg={widths_deg}", "sweep.against=beamwidth_deg"
+
+
+def multirun(baseline: Baseline) -> None:
+    """CPU time of each further job of one drop, in a short multirun and in a long one."""
+    one_s, few_s, many_s = (min(hcnsim(*INLINE, *multirun_of(jobs)).cpu_s for _ in range(3)) for jobs in (2, 60, 600))
+    show("a job among 60, start-up and figures included", 1e3 * few_s / 60, "ms")
+    show("a job among 600, the same", 1e3 * many_s / 600, "ms", at_most=round(1e3 * few_s / 60, 1))
+    show("each further job, up to 60", 1e3 * (few_s - one_s) / 58, "ms")
+    show("each further job, up to 600", 1e3 * (many_s - few_s) / 540, "ms")

@@ -29,13 +29,19 @@ class Usage:
 
 
 def hcnsim(
-    *arguments: str, status: int = 0, python: str | Path = sys.executable, env: Mapping[str, str] | None = None
+    *arguments: str,
+    status: int = 0,
+    python: str | Path = sys.executable,
+    env: Mapping[str, str] | None = None,
+    folder: str | None = None,
 ) -> Usage:
-    """The whole command, in an empty folder."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+    """The whole command, by default in an empty folder."""
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
         command = [str(python), "-m", "hcnsim.pipeline", *arguments]
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env={**os.environ, **(env or {})})
+        process = subprocess.Popen(
+            command, cwd=folder or empty, stdout=log, stderr=log, env={**os.environ, **(env or {})}
+        )
         _, outcome, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(outcome)
         if process.returncode != status:

@@ -1,48 +1,63 @@
-"""Whole commands beside the first release, which is installed from git into an environment of its own."""
+"""Whole commands and large drops beside an earlier release, which is installed from git into its own environment."""
 
+import json
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.commands import multirun_of
 from benchmarks.measure import Baseline, hcnsim, show
 
-COMMIT = "85cfca5"
+COMMIT = "db4dd78"
 _ROOT = Path(__file__).parents[1]
 _INLINE = ("run", "executor=inline")
 _GRID = (f"+sweep.over.beamwidth_deg={[*range(10, 110, 5)]}", f"+sweep.over.cell_radius_m={[*range(10, 50, 2)]}")
-_EXAMPLE = (f"--config-dir={_ROOT / 'examples'}", "allocator=[]", "+allocator.mine._target_=my_allocator.best_response")
+_NO_SLOWER = 0.95  # two runs of one program differ by this much
+
+_LARGE_DROP = """
+import json, sys, time
+import numpy as np
+from hcnsim.pipeline import api
+
+allocator = getattr(api.allocators, sys.argv[1])
+allocator(api.network())
+network = api.network(["scenario.cells=160", "scenario.pairs_min=8", "scenario.pairs_max=8", "scenario.area_m=566"])
+began = time.process_time()
+answer = allocator(network)
+took_s = time.process_time() - began
+print(json.dumps([took_s, network.system_rate_bps(answer), np.asarray(getattr(answer, "bands", answer)).tolist()]))
+"""
 
 
 @dataclass(frozen=True)
 class _Command:
     name: str
     arguments: tuple[str, ...]
-    drops: int | None  # None where the sweep has its own number
-    target: float
-    turns: int = 3
+    target: float | None
     is_cold: bool = False
+    is_repeated: bool = False  # the second run into one folder is timed
 
-    def seconds(self, python: Path, drops: int | None = None) -> float:
+    def seconds(self, python: Path) -> float:
         """CPU time inline, and wall time otherwise."""
-        count = [f"drops={drops or self.drops}"] if drops or self.drops else []
         with tempfile.TemporaryDirectory() as empty:
             env = {"NUMBA_CACHE_DIR": empty} if self.is_cold else {}
-            usage = hcnsim(*self.arguments, *count, python=python, env=env)
+            for _ in range(2 if self.is_repeated else 1):
+                usage = hcnsim(*self.arguments, python=python, env=env, folder=empty)
         return usage.cpu_s if "executor=inline" in self.arguments else usage.wall_s
 
 
 COMMANDS = (
-    _Command("default point", _INLINE, 200_000, 1.6),
-    _Command("urban_micro", (*_INLINE, "scenario=urban_micro"), 50_000, 3),
-    _Command("links=true", (*_INLINE, "links=true"), 50_000, 2),
-    _Command("the example allocator", (*_INLINE, *_EXAMPLE), 30_000, 2),
-    _Command("a 20 × 20 grid", (*_INLINE, *_GRID), 100, 3),
-    _Command("sweep=beamwidth", ("run", "sweep=beamwidth"), None, 2),
-    _Command("hcnsim paper", ("paper",), None, 1.8),
-    _Command("the same, with nothing compiled", ("paper",), None, 1.5, is_cold=True),
+    _Command("default point, 200,000 drops", (*_INLINE, "drops=200000"), _NO_SLOWER),
+    _Command("links=true, 50,000 drops", (*_INLINE, "links=true", "drops=50000"), _NO_SLOWER),
+    _Command("a 20 × 20 grid, 100 drops", (*_INLINE, *_GRID, "drops=100"), _NO_SLOWER),
+    _Command("60 jobs of one drop", (*_INLINE, *multirun_of(60)), 3),
+    _Command("hcnsim paper", ("paper",), None),
+    _Command("the same again", ("paper",), 2, is_repeated=True),
+    _Command("the same, with nothing compiled", ("paper",), 1.3, is_cold=True),
 )
 
 
@@ -65,10 +80,25 @@ def _installed() -> Path:
 def release(baseline: Baseline) -> None:
     """Medians of three turns each. Inline commands in CPU time, the others in wall time."""
     pythons = _installed(), Path(sys.executable)
+    for python in pythons:
+        hcnsim("paper", "drops=2", python=python)  # compiles what they need
     for command in COMMANDS:
-        for python in () if command.is_cold else pythons:
-            command.seconds(python, drops=10)  # compiles what it needs
-        turns = [[command.seconds(python) for python in pythons] for _ in range(command.turns)]
-        then_s, now_s = (statistics.median(own) for own in zip(*turns, strict=True))
-        ratio = statistics.median(then / now for then, now in turns)
-        show(f"{command.name}: {then_s:.1f} s then, {now_s:.1f} s now", ratio, "×", at_least=command.target)
+        _compare(command.name, [[command.seconds(python) for python in pythons] for _ in range(3)], command.target)
+
+
+def large_drop(baseline: Baseline) -> None:
+    """One drop of 1,280 pairs beside the earlier release: CPU time, in medians of three turns."""
+    pythons = _installed(), Path(sys.executable)
+    for name, target in (("hcn_heu", 2), ("search", 8), ("joint", 12)):
+        commands = [[str(python), "-P", "-c", _LARGE_DROP, name] for python in pythons]
+        turns = [[json.loads(subprocess.check_output(command)) for command in commands] for _ in range(3)]
+        _compare(name, [[took_s for took_s, _, _ in turn] for turn in turns], target)
+        (_, then_bps, then_bands), (_, now_bps, now_bands) = turns[0]
+        show("  pairs on another band", sum(a != b for a, b in zip(then_bands, now_bands, strict=True)), at_most=0)
+        show("  difference in the system rate", abs(now_bps / then_bps - 1), at_most=1e-9)
+
+
+def _compare(name: str, turns: Sequence[Sequence[float]], target: float | None) -> None:
+    then_s, now_s = (statistics.median(times_s) for times_s in zip(*turns, strict=True))
+    ratio = statistics.median(then / now for then, now in turns)
+    show(f"{name}: {then_s:.3g} s then, {now_s:.3g} s now", ratio, "×", at_least=target)
