@@ -213,4 +213,6 @@ def _reduced(value: Any) -> tuple[Any, ...]:
         raise UnidentifiableError(f"it uses a {type(value).__qualname__} object, which cannot be copied") from None
     if isinstance(recipe, str):
         return "named", type(value), recipe
+    if isinstance(value, functools.partial) and not vars(value):  # it gets an empty __dict__ when anyone looks for one
+        recipe = *recipe[:2], (value.func, value.args, value.keywords, None)
     return *recipe[:3], *(tuple(items or ()) for items in recipe[3:5])
