@@ -119,7 +119,10 @@ def help_text(command: str | None) -> str:
             *_keys("", RunSettings, config),
             ("executor=auto", "Ray unless the work is short; or always ray; or inline, in the calling process"),
             *_keys("executor.", ExecutorSettings, config["executor"])[1:],
-            ("+sweep.over.KEY=[A,B]", "Vary a scenario key, or allocator.NAME.PARAMETER; several make a grid"),
+            (
+                "+sweep.over.KEY=[A,B]",
+                "Vary a scenario key, or a parameter as in path_loss.exponent or allocator.search.effort",
+            ),
             ("+metrics.NAME._target_=M.F", "A metric of your own"),
             *_keys("sweep.", SweepSettings, config["sweep"]),
         ],

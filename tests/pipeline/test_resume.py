@@ -114,7 +114,7 @@ def test_a_newer_format_is_refused_and_left_alone(hcnsim):
         run(*SMALL, "drops=3")
     before = [file.read_bytes() for file in shard_files()]
     for arguments in (["run", *SMALL, "drops=5"], ["report", "outputs"]):
-        assert "format version 3, which is newer" in hcnsim(*arguments, status=2).err
+        assert "format version 4, which is newer" in hcnsim(*arguments, status=2).err
     assert [file.read_bytes() for file in shard_files()] == before
 
 
