@@ -49,7 +49,7 @@ def read_csv(path: Path, text: str, *, is_whole: bool) -> SiteFile:
             site.entries.append(_entry(row, header, numbers))
         except BadRowError as error:
             site.bad_rows.append(BadRow(row.line, str(error)))
-    if not (stations if header.has_kinds else rows):
+    if not rows or (header.has_kinds and not stations and all(row.cells["kind"] in KINDS for row in rows)):
         row_advice = "such as station,north,30,70" if header.has_kinds else "under the header"
         raise InputError(f"{path} has no station. Add a row {row_advice}.")
     if ignored := header.ignored:

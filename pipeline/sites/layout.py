@@ -64,7 +64,7 @@ def _parsed(path: Path, text: str, is_whole: bool) -> SiteFile:
     start = text[:2000].lstrip().lower()
     if start.startswith(("<?xml", "<kml", "<!doctype", "<html", "<gpx", "<osm")):
         raise _not_read(path, "KML" if "<kml" in start else "a web page" if "<html" in start else "XML")
-    is_json = re.match(r'[{[]\s*["{}[\]]', start) or path.suffix.lower() == ".geojson"
+    is_json = re.match(r'[{[]\s*["{}[\]]', start) or path.suffix.lower() in (".geojson", ".json")
     return (read_geojson if is_json else read_csv)(path, text, is_whole=is_whole)
 
 

@@ -54,7 +54,7 @@ class SiteFile:
 
     def refuse(self, bad_rows: Sequence[BadRow]) -> None:
         if bad_rows:
-            advice = "" if self.has_kinds else f"\nTo use the file as it is: {NEAR_ADVICE}."
+            advice = "" if self.has_kinds or not self.entries else f"\nTo use the file as it is: {NEAR_ADVICE}."
             raise InputError(self.naming(bad_rows) + advice)
 
 

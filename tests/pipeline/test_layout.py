@@ -102,6 +102,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content):
         (SITE.replace("pair,north,22", "#REF!,north,22"), "line 8: kind '#ref!' is not known"),
         ("kind,cell,x_m,y_m,height,note\nstation,n,30,5,70,2,,\n", "line 2: it has more values than the header"),
         (without("station"), "has no station"),
+        (SITE.replace("station", "mast"), "line 2: kind 'mast' is not known"),
         ("", "there is no header"),
         (b"PK\x03\x04 a workbook", "Save it as plain text or CSV"),
     ],
