@@ -81,6 +81,12 @@ def test_the_first_programs(page):
     assert len(names["rows"]) == 8 * 5 * 100
 
 
+def test_the_page_on_learning():
+    names = {}
+    exec("\n".join(blocks("docs/learning.md", "python")), names)
+    assert len(names["rows"]) == 2 * 200 and 0 < names["reward"] < 1
+
+
 def test_the_notebook_runs_in_a_real_kernel_and_a_new_kernel_finds_its_rows(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("IPYTHONDIR", str(Path(".ipython").absolute()))
