@@ -8,7 +8,7 @@ import inspect
 import numbers
 from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -49,15 +49,20 @@ class Batched(Generic[Parameters, Result]):
         function: Callable[Concatenate[Tables, Streams, Parameters], Answer],
         result: Callable[[Answer, int | slice], Result],
     ) -> None:
-        self.for_batch: Callable[..., Answer] = harmless_underflow(function)
+        # These attributes are part of the id of any user's function that holds a built-in, and are copied with it.
+        vars(self)["for_batch"] = function
         self._result = result
         functools.update_wrapper(self, function)
-        network_and_rng = list(inspect.signature(self.__call__).parameters.values())[:2]
+        network_and_rng = list(inspect.signature(self._answer).parameters.values())[:2]
         own = inspect.signature(function).parameters
         self.__signature__ = inspect.Signature(
             [*network_and_rng, *(own[name].replace(annotation=kind) for name, (kind, _) in rules_of(function).items())],
             return_annotation=inspect.signature(result).return_annotation,
         )
+
+    @property
+    def for_batch(self) -> Callable[..., Answer]:
+        return _with_harmless_underflow(vars(self)["for_batch"])
 
     def __call__(
         self,
@@ -69,12 +74,14 @@ class Batched(Generic[Parameters, Result]):
         """Without `rng`, the very answer that a run stores for this drop. For `Networks`, one row for each drop."""
         self._check(unnamed, parameters)
         if not isinstance(network, Sized):
-            return self._result(self._answer(network, rng, parameters), 0)
+            return self._result(self._answer(network, cast(Any, rng), **parameters), 0)
         generators = rng if isinstance(rng, Sequence) else [rng] * len(network)
-        answers = [self._answer(*of_drop, parameters) for of_drop in zip(network, generators, strict=True)]
+        answers = [
+            self._answer(drop, generator, **parameters) for drop, generator in zip(network, generators, strict=True)
+        ]
         return self._result(_padded(answers, network.pair_mask), slice(None))
 
-    def _answer(self, network: "Network", rng: Any, parameters: dict[str, Any]) -> Answer:
+    def _answer(self, network: "Network", rng: np.random.Generator | None = None, **parameters: Any) -> Answer:
         streams = network._streams if rng is None else Streams.of(int(rng.integers(2**63)), range(1))
         return self.for_batch(network._tables, streams, **parameters)
 
@@ -96,6 +103,11 @@ class Batched(Generic[Parameters, Result]):
                 whole = "a whole number from " if kind is int else ""
                 allowed = ", ".join(rule.choices) or f"{whole}{rule.low:g} to {rule.high:g}"
                 raise SettingError(f"{name}={value!r} is not allowed. Use {allowed}.")
+
+
+@functools.cache
+def _with_harmless_underflow(function: Callable[..., Answer]) -> Callable[..., Answer]:
+    return harmless_underflow(function)
 
 
 _ANY_NUMBER = {int: numbers.Integral, float: numbers.Real}
