@@ -26,7 +26,7 @@ class Version:
     date: str  # of its first run into this folder
     params: Mapping[str, Any] = field(default_factory=dict)
     label: str | None = None
-    code: str | None = None  # a digest of the source, and the revisions of the built-ins that it is or calls
+    code: str | None = None  # a digest of the source, or the revision of a built-in
     # The rest is empty for a built-in, and for rows of format 1 whose code has not been run again.
     sources: Mapping[str, str] = field(default_factory=dict)  # text, by relative path
     files: Mapping[str, str] = field(default_factory=dict)  # a digest of each data file that is part of the id

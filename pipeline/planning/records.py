@@ -56,11 +56,11 @@ def _functions(case: Case) -> Iterator[tuple[str, str, str, Plugin, str | None]]
 def _version(identifier: str, kind: str, name: str, plugin: Plugin, label: str | None) -> Version:
     version = Version(identifier, kind, name, date_of(), plugin.canonical, label)
     if plugin.code is None:
-        return replace(version, code=" ".join(plugin.revisions) or None)
+        return replace(version, code=plugin.revision)
     files = plugin.files
     return replace(
         version,
-        code=" ".join([f"{plugin.target}@{plugin.code.digest}", *plugin.revisions]),
+        code=f"{plugin.target}@{plugin.code.digest}",
         sources=plugin.code.texts,
         files=files.digests,
         recipe=plugin.code_id,

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import importlib
 import json
-import re
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -51,18 +50,17 @@ class Plugin:
         earlier = {} if self.code else LATER_PARAMETERS.get(self.name, {})
         return {name: value for name, value in self.canonical.items() if name not in earlier or value != earlier[name]}
 
-    @functools.cached_property
-    def revisions(self) -> list[str]:
-        """Of the revised built-in allocators, the one that this is, or those that its source calls."""
-        text = "".join(self.code.texts.values()) if self.code else self.target
-        return [f"{name} {number}" for name, number in REVISIONS.items() if re.search(rf"allocators\.{name}\b", text)]
+    @property
+    def revision(self) -> str | None:
+        """Of a built-in allocator that has been corrected since its release."""
+        return f"revision {REVISIONS[self.name]}" if self.code is None and self.name in REVISIONS else None
 
     @property
     def identity(self) -> list[Any]:
         if self.code is None:
-            return [self.name, self.identifying, *self.revisions]
-        files = [self.files.digests] if self.files.digests else []
-        return [self.target, self.canonical, self.code.digest, *files, *self.revisions]
+            return [self.name, self.identifying, *([self.revision] if self.revision else [])]
+        identity = [self.target, self.canonical, self.code.digest]
+        return [*identity, self.files.digests] if self.files.digests else identity
 
     @functools.cached_property
     def code_id(self) -> str:

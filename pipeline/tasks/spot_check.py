@@ -16,7 +16,7 @@ from hcnsim.pipeline.tasks.steps import load_plugins, one_blas_thread, rows_of_d
 from hcnsim.pipeline.tasks.task import Host, TaskError
 from hcnsim.pipeline.tasks.work import Piece, Workload
 
-COMPARED_COLUMNS = ("system_rate_bps", "cellular_rate_bps", "jain_index", "pair_power_w")
+COMPARED_COLUMNS = ("system_rate_bps", "cellular_rate_bps", "jain_index", "pair_power_w", "n_active_pairs")
 # Another processor or float32 explains this much of a value, or of the largest such value where it is near zero.
 _RELATIVE, _OF_LARGEST = 1e-4, 1e-6
 _FEWEST_REPEATS, _MOST_REPEATS, _REPEATS_S = 2, 20, 1.0

@@ -1,5 +1,6 @@
 """The two promises: released programs and stored results keep working, and numbers change only with the model."""
 
+import functools
 import json
 import runpy
 import shutil
@@ -95,26 +96,29 @@ def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     )
 
 
-def test_a_revised_built_in_is_a_new_version_and_so_is_a_function_that_calls_it():
+def test_a_revised_built_in_is_a_new_version_and_changes_no_other_id():
     shutil.copytree(reference.DATA / "format2-model1/powers", "outputs/powers")
     reference.compute("outputs", ["powers"])
     assert {label for label in api.summary("outputs")["label"] if "(v" in label} == {"wmmse (v1)", "wmmse (v2)"}
 
     def ids():
-        source = "from hcnsim.pipeline import api\ndef choose(network, rng): return api.allocators.{}(network)"
-        for name in ("wmmse", "fplinq"):
-            Path(f"with_{name}.py").write_text(source.format(name))
-        own = [f"+allocator.my_{name}._target_=with_{name}.choose" for name in ("wmmse", "fplinq")]
-        return {
-            one.name: one.id
-            for one in build_request(
-                compose([f"allocator=[{','.join(BUILT_IN)}]", "scenario.cells=1", *own])
-            ).allocators
-        }
+        request = build_request(compose([f"allocator=[{','.join(BUILT_IN)}]", "scenario.cells=1"]))
+        return {allocator.name: allocator.id for allocator in request.allocators}
 
     with mock.patch.dict(REVISIONS, clear=True):
         before = ids()
-    assert {name for name, identifier in ids().items() if identifier != before[name]} == {"wmmse", "my_wmmse"}
+    assert {name for name, identifier in ids().items() if identifier != before[name]} == {"wmmse"}
+
+
+def test_rows_of_a_function_that_called_the_earlier_wmmse_fail_their_spot_check():
+    def rows():
+        mine = {"mine": functools.partial(api.allocators.wmmse, iterations=50)}
+        return run("scenario=link_scheduling", "allocator=[]", "drops=2", allocators=mine)
+
+    with mock.patch("hcnsim.kernels.allocators.power_updates.DIMMED_SINR", 0):
+        rows()
+    with pytest.raises(api.RunError, match="n_active_pairs was"):
+        rows()
 
 
 @pytest.mark.parametrize("name", OWN_SWEEPS)
@@ -246,3 +250,9 @@ def test_a_shard_carries_its_format_config_and_libraries():
     metadata = pq.read_metadata(shard_files()[0]).metadata
     assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 3
     assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's id holds the bytecode of its Python")
+def test_a_function_that_holds_a_built_in_can_be_copied_and_has_its_released_id():
+    rows = run("drops=1", "allocator=[]", allocators={"p": functools.partial(api.allocators.search, effort=0.1)})
+    assert rows["allocator_id"][0] == "a62a7c9b4a16a554"  # from release 0.2.0
