@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 
 from hcnsim.analysis.labels import size_in_words
 from hcnsim.kernels.allocators.network import Network
@@ -18,6 +17,7 @@ from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import checked_drop
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
+from hcnsim.pipeline.interactive import memory
 from hcnsim.pipeline.tasks.simulate import build, scenario_of
 
 FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
@@ -63,7 +63,7 @@ class Drops:
         scenario = self.scenario
         gains = scenario.most_pairs**2 + (scenario.most_links**2 if scenario.cellular_bands else 0)
         drop_bytes = 2 * 8 * (gains + 9 * scenario.most_links + 20)  # its tables and places, and their padded copies
-        if count * drop_bytes > (free_bytes := psutil.virtual_memory().available):
+        if count * drop_bytes > (free_bytes := memory.free_bytes()):
             fitting = max(1, free_bytes // 2 // drop_bytes)
             fitting = round(fitting, 1 - len(str(fitting)))  # to one digit
             raise InputError(

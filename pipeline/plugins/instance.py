@@ -59,6 +59,7 @@ class Instance:
         self._watch = watch_for(plugin.code, self._mirror.root)
         self._code, self._function = plugin.code, plugin.live
         self._is_built, self._repeats, self._born_ns = False, _REPEATS if rehearses else 0, time.time_ns()
+        self._spare_calls = self._repeats
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -88,10 +89,10 @@ class Instance:
         )
         return function
 
-    @property
-    def is_rehearsing(self) -> bool:
-        """Whether a further call, made only to check it, is still cheap and harmless."""
-        return self._repeats > 0
+    def take_spare_call(self) -> bool:
+        """Whether one more call may be made only to check it. A few may, unless it writes files."""
+        self._spare_calls -= 1
+        return self._spare_calls >= 0 and not self._watch.written
 
     def rehearsed(
         self, culprit: str, attempt: Callable[[bool], Result], same: Callable[[Result, Result], bool]

@@ -100,7 +100,7 @@ class _Caller:
                     self._decide([question])
                 error.problem += "\nNo drop of its batch fails alone, so the batch itself is the cause."
             raise
-        if self._instance.is_rehearsing and len(decisions) > 1:
+        if len(decisions) > 1 and self._instance.take_spare_call():
             alone = self._decide(_questions(batches)[:1])  # the first has the fewest pairs, and so the most padding
             if not _agree(alone, decisions[:1], _FLOAT32_SHARE):
                 self._instance.warnings[_depends_on_batch(self._culprit)] = None

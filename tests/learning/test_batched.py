@@ -108,7 +108,9 @@ def test_a_wrong_answer_names_its_drop_and_the_drops_before_it_are_kept(fault, w
         assert api.load("outputs")["drop"].to_list() == list(range(17))
 
 
-def test_an_answer_that_depends_on_the_rest_of_the_batch_is_spoken_of(capsys):
+def test_an_answer_that_depends_on_the_rest_of_the_batch_is_spoken_of(capsys, monkeypatch):
+    monkeypatch.setattr("hcnsim.pipeline.plugins.instance._QUICK_S", 0)  # as for a slow model
+
     @api.batched
     def mine(networks, rng):
         return api.Allocation(np.zeros(networks.pair_mask.shape), networks.pair_mask / networks.n_pairs.max())

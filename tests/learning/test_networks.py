@@ -7,10 +7,12 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import psutil
 import pytest
 from support import SMALL, write
 
 from hcnsim.pipeline import api
+from hcnsim.pipeline.interactive import memory
 
 UNEVEN = ("scenario.cells=2", "scenario.pairs_min=0", "scenario.pairs_max=3", "scenario.snr_gap_db=2", "seed=7")
 FADING = ("scenario.mmwave_fading=per_link", "scenario.fading_known=none")
@@ -114,3 +116,10 @@ def test_an_edited_file_takes_effect_in_the_next_call(file, text, overrides):
         os.utime(file, ns=(now_ns, now_ns))
         gains.append(api.network(overrides, config_dir="conf").mmwave_gain.tolist())
     assert gains[0] == gains[2] != gains[1]
+
+
+def test_the_limit_of_a_container_or_a_slurm_job_counts_too():
+    write("cgroup", "0::/slurm/job/step"), write("groups/slurm/job/step/memory.max", "max")
+    write("groups/slurm/job/memory.max", str(psutil.Process().memory_info().rss + 10**8))
+    with mock.patch.multiple(memory, _GROUPS_OF_THIS_PROCESS=Path("cgroup"), _GROUPS=Path("groups")):
+        assert memory.free_bytes() == pytest.approx(1e8, rel=0.2)
