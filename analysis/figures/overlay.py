@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.category import UnitData
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedFormatter, FuncFormatter
 
 from hcnsim.analysis.figures.style import open_to_maths
 from hcnsim.analysis.labels import Scale, plain
@@ -24,7 +26,8 @@ class Overlay:
     def __init__(self, ax: Axes, source: Mapping[str, Any]) -> None:
         self.ax, self._source, self._before = ax, source, {*ax.lines, *ax.images}
         self._earlier = _overlays_in([ax])
-        self._scales: dict[str, Scale | None] = {}  # by side; None for names
+        self._scales: dict[str, Scale] = {}  # by side
+        self._sides_of_numbers: set[str] = set()
         self._labels: dict[str, str] = {}  # by side
         self._named: dict[str, Line2D | None] = {}  # its curves and rows
         self._remarks: dict[str, str] = {}
@@ -37,27 +40,34 @@ class Overlay:
             setattr(artist, _TAG, self)
 
     def numbers(self, side: str, key: str, scale: Scale) -> Scale:
-        """Labels an axis of numbers. The prefix is that of earlier plots: Mbit/s beside Gbit/s would be wrong."""
-        for earlier in self._scales_on(side):
-            if earlier is None:
-                raise CannotOverlayError(f"its {side} axis shows names, and {key} is a number")
+        """Labels an axis of numbers, and returns the scale to draw them in."""
+        if _has_categories(self._axis(side)):
+            raise CannotOverlayError(f"its {side} axis shows names, and {key} is a number")
+        self._sides_of_numbers.add(side)
+        scale = self.with_earlier_prefix(side, key, scale)
+        self._label(side, scale.label)
+        return scale
+
+    def with_earlier_prefix(self, side: str, key: str, scale: Scale) -> Scale:
+        """Mbit/s beside Gbit/s would be wrong by a thousand."""
+        for overlay in self._sharing_axis(side):
+            earlier = overlay._scales.get(side, scale)
             if earlier.unit == scale.unit and earlier.divisor != scale.divisor:
                 scale = Scale.of(key, [2 * earlier.divisor])
         self._scales[side] = scale
-        self._label(side, scale.label)
         return scale
 
     def names(
         self, side: str, label: str, names: Sequence[str], shown: Callable[[str, int], str], most: int = 1000
     ) -> dict[str, int]:
         """The place of each name on an axis, after those that it has. `shown` gets a name and the number of ticks."""
-        if any(self._scales_on(side)):
+        if any(side in overlay._sides_of_numbers for overlay in self._sharing_axis(side)):
             raise CannotOverlayError(f"its {side} axis shows numbers, and this plot has names there")
-        self._scales[side] = None
-        self._label(side, label)
         axis = self._axis(side)
+        typed_names = _typed_names(axis, side)
+        self._label(side, label)
         # These are matplotlib's own categories, which shared axes and a user's bars use too.
-        axis.update_units(list(names))  # type: ignore[no-untyped-call]
+        axis.update_units([*typed_names, *names])  # type: ignore[no-untyped-call]
         every = _categories(axis)
         places = range(0, len(every), -(-len(every) // most))
         axis.set_ticks(places, [shown(every[place], len(places)) for place in places])
@@ -99,11 +109,9 @@ class Overlay:
     def _axis(self, side: str) -> Axis:
         return self.ax.xaxis if side == "x" else self.ax.yaxis
 
-    def _scales_on(self, side: str) -> list[Scale | None]:
+    def _sharing_axis(self, side: str) -> list["Overlay"]:
         shared = self.ax.get_shared_x_axes() if side == "x" else self.ax.get_shared_y_axes()
-        return [
-            overlay._scales[side] for overlay in _overlays_in(shared.get_siblings(self.ax)) if side in overlay._scales
-        ]
+        return _overlays_in(shared.get_siblings(self.ax))
 
     def _label(self, side: str, label: str) -> None:
         self._labels[side] = label
@@ -114,6 +122,24 @@ class Overlay:
 def _overlays_in(axes: Iterable[Axes]) -> list[Overlay]:
     artists = (artist for ax in axes for artist in (*ax.lines, *ax.images))
     return list(dict.fromkeys(getattr(artist, _TAG) for artist in artists if hasattr(artist, _TAG)))
+
+
+def _has_categories(axis: Axis) -> bool:
+    return isinstance(axis.get_units(), UnitData)  # type: ignore[no-untyped-call]
+
+
+def _typed_names(axis: Axis, side: str) -> list[str]:
+    """The names that a user has given to the places 0, 1, 2 with `set_ticks`. They keep those places."""
+    if _has_categories(axis) or not isinstance(axis.get_major_formatter(), FixedFormatter | FuncFormatter):
+        return []
+    names = [label.get_text() for label in axis.get_ticklabels()]
+    if not any(names):
+        return []
+    if list(axis.get_ticklocs()) != list(range(len(set(names)))):
+        raise CannotOverlayError(
+            f"its {side} axis has tick labels of your own, and not at 0, 1, 2. Set them afterwards"
+        )
+    return names
 
 
 def _categories(axis: Axis) -> list[str]:

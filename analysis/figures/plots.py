@@ -117,7 +117,7 @@ def heat_map(
 
 def _grid_places(rows: pl.DataFrame, plot: Overlay, side: str, axis: str) -> dict[Any, int]:
     """The row or column of each value. Each goes by its value in full, whatever prefix its tick shows."""
-    values, along = rows[axis].unique().sort(), Scale.along(axis, rows)
+    values, along = rows[axis].unique().sort(), plot.with_earlier_prefix(side, axis, Scale.along(axis, rows))
 
     def shown(name: str, ticks: int) -> str:
         if along.divisor != 1 and re.fullmatch(r"[\d.e+-]+", name):

@@ -16,6 +16,7 @@ import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -103,7 +104,7 @@ def styles(frame: pl.DataFrame, drawn: Iterable[Line2D] = ()) -> dict[str, dict[
     """Line properties by curve. They follow from the allocator, never its label, and differ from those of `drawn`."""
     chosen: dict[str, dict[str, Any]] = {}
     names: set[str] = set()
-    taken: set[tuple[Any, Any]] = {(line.get_color(), line.get_marker()) for line in drawn}
+    taken: set[tuple[Any, Any]] = {(to_hex(line.get_color()), str(line.get_marker())) for line in drawn}
     for name, identifier, label in frame.unique("curve", keep="first", maintain_order=True)[_CURVE].rows():
         if name in _BUILT_IN and name not in names:
             colour, marker, dashes = _BUILT_IN[name]

@@ -15,8 +15,9 @@ _MOST_DECIMALS = 8
 
 
 def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: int | None = None) -> list[str]:
-    """All with the decimals that the typical one needs. A value far smaller than those gets a power of ten."""
+    """All with the decimals that the typical one needs. A value that would show as 0 gets a power of ten."""
     known = [(value, half_width_of(value, high)) for value, high in estimates if value is not None]
+    may_use_powers = decimals is None
     if decimals is None:
         needs = [_decimals_needed(*both) for both in known if any(both)]
         typical = statistics.median_high(needs) if needs else 0
@@ -27,7 +28,7 @@ def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: i
     digits = max((len(f"{half_width:.{decimals}f}") for _, half_width in known), default=0)
 
     def cell(value: float, half_width: float) -> str:
-        if 4 * half_width < abs(value) < 5 * unit and _decimals_needed(value, half_width) > decimals:
+        if may_use_powers and 4 * half_width < abs(value) < unit / 2:
             return re.sub(r"e([+-])0", r"e\1", f"{value:{sign}.1e}")
         if not half_width:
             return f"{value:{sign}.{decimals}f}"

@@ -157,3 +157,28 @@ def test_the_fading_study_draws_both_kinds_of_knowledge_in_one_panel_where_they_
     aged, none = ax.lines
     assert [aged.get_label(), none.get_label()] == ["fplinq, fading_known=aged", "fplinq, fading_known=none"]
     assert np.sign(aged.get_ydata() - none.get_ydata()).tolist() == [1, -1]
+
+
+def test_a_users_own_ticks_and_colours_are_respected():
+    rows, bars = Figure().subplots(1, 2)
+    rows.plot([100, 200], [0, 1], color=np.array([0.1, 0.2, 0.3]))
+    rows.set_yticks([0, 1], ["lab", "field"])
+    api.plot(sweep("a"), ax=rows)
+    assert ticks(rows.yaxis) == {0: "lab", 1: "field", 2: "MMW"}
+    bars.bar(["lab", "field"], [100, 200])
+    with pytest.raises(api.InputError, match="x axis shows names"):
+        api.plot(sweep("b", CELLS), ax=bars)
+    bars.clear(), api.plot("outputs/b", ax=bars)
+
+
+def test_heat_maps_that_share_an_axis_share_its_unit():
+    axes = axes_for_two(shared=True)
+    for ax, name, widths in zip(axes, "ab", ("[1e8,5e8]", "[1e9,2e9]"), strict=True):
+        api.plot(sweep(name, f"+sweep.over.mmwave_bandwidth_hz={widths}", CELLS), ax=ax)
+    assert list(ticks(axes[0].xaxis).values()) == ["100", "500", "1000", "2000"]
+    assert all("MHz" in ax.get_xlabel() for ax in axes)
+
+
+def test_only_a_value_that_would_show_as_zero_gets_a_power_of_ten():
+    assert aligned_estimates([(0.31, None), (0.01, None)], decimals=1) == ["0.3", "0.0"]
+    assert re.sub(f"{HIDE}.*?{SHOW}", "", aligned_estimates([(4.2, 5.1), (300, 320), (400, 430)])[0]) == "4 ± 1"
