@@ -17,7 +17,7 @@ from hcnsim.pipeline.config.hydra_errors import NO_PLUG_INS, explained, refuse_p
 from hcnsim.pipeline.config.hydra_state import has_structured_configs, unused_hydra
 from hcnsim.pipeline.config.interpolation import leaves, resolvers
 from hcnsim.pipeline.config.overrides import quoted
-from hcnsim.pipeline.config.user_configs import FileValue, clean_copy, values_in
+from hcnsim.pipeline.config.user_configs import FileValue, clean_copy, values_in, with_later_files_removable
 from hcnsim.pipeline.errors import InputError
 
 HYDRA_VERSION = "1.3"
@@ -55,7 +55,10 @@ class Composition:
 
 def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_number: int) -> Composition:
     with hydra_for(overrides, invocation):
-        name, given = invocation.config_name or "config", [quoted(text) for text in overrides]
+        name, given = (
+            invocation.config_name or "config",
+            [quoted(text) for text in with_later_files_removable(overrides)],
+        )
         config = hydra.compose(name, given, return_hydra_config=True)
         of_hydra = config.hydra
         if not all("basic" in plugin._target_ for plugin in (of_hydra.launcher, of_hydra.sweeper)):

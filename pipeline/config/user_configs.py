@@ -52,6 +52,14 @@ def packaged(group: str) -> list[str]:
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
 
 
+def with_later_files_removable(overrides: Sequence[str]) -> Iterator[str]:
+    """Release 0.2.0 added these allocators to a sweep whatever was chosen, so programs remove them with a tilde."""
+    for text in overrides:
+        if text.startswith("~") and f"{text[1:].replace('.', '/')}.yaml" in _LATER_FILES:
+            yield f"++{text[1:]}._label_=removed"
+        yield text
+
+
 def state_of_files(config_dir: str | None) -> Hashable:
     """Changes whenever a shipped YAML file does, or one of the user's."""
     state: list[Hashable] = []

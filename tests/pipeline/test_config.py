@@ -177,6 +177,8 @@ def test_any_output_path(hcnsim, output, monkeypatch):
 def test_in_every_shipped_sweep_allocator_gives_just_those_named():
     for sweep in packaged("sweep"):
         assert list(compose([f"sweep={sweep}", "allocator=greedy"]).config["allocator"]) == ["greedy"], sweep
+    as_released = compose(["sweep=link_scheduling", "allocator=fplinq", "~allocator.joint_on_off"])
+    assert list(as_released.config["allocator"]) == ["fplinq"]
 
 
 def test_a_users_file_keeps_its_name_when_a_release_ships_one_like_it():
