@@ -4,7 +4,7 @@ A stored row names its model in one text, as in `my_channel.close_in(exponent=2.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import polars as pl
 
@@ -20,8 +20,10 @@ def variant_columns(axes: Iterable[str]) -> dict[str, str]:
     return {model: f"{model}_variant" for model in models if model in _MODELS}
 
 
-def model_columns(frame: pl.DataFrame, axes: Sequence[str], versions: Mapping[str, Version]) -> list[pl.Series]:
-    """One for each such axis, and the variant of each such model."""
+def model_columns(
+    frame: pl.DataFrame, axes: Sequence[str], tied: Collection[str], versions: Mapping[str, Version]
+) -> list[pl.Series]:
+    """One for each such axis, and the variant of each such model. `tied` names the parameters that follow an axis."""
     columns, numbers = [], version_numbers(versions.values())
     for model, variant in variant_columns(axes).items():
         names, params, ids = zip(*map(_parsed, frame[model]), strict=True)
@@ -29,7 +31,7 @@ def model_columns(frame: pl.DataFrame, axes: Sequence[str], versions: Mapping[st
             columns.append(_typed(axis, [of_row.pop(axis.partition(".")[2], None) for of_row in params]))
         variants = []
         for name, others, identifier in zip(names, params, ids, strict=True):
-            details = [f"{key}={value}" for key, value in others.items()]
+            details = [f"{key}={value}" for key, value in others.items() if f"{model}.{key}" not in tied]
             if identifier in numbers:
                 details.append(f"v{numbers[identifier]}")
             variants.append(f"{name} ({', '.join(details)})" if details else name)

@@ -99,7 +99,7 @@ def describe(selection: Selection) -> pl.DataFrame:
     axes = list(dict.fromkeys([*view.axes, view.against or ""]))
     return frame.with_columns(
         *(_parameter(axis, frame, view.places) for axis in axes if axis.startswith("allocator.")),
-        *model_columns(frame, axes, selection.versions),
+        *model_columns(frame, axes, view.tied, selection.versions),
         label=pl.Series([labels[series.allocator_id] for series in every]),
         curve=pl.Series([curves[series.allocator_id] for series in every]),
         stem=pl.Series([series.stem for series in every]),
@@ -134,8 +134,7 @@ def _varying(identity: pl.DataFrame, selection: Selection) -> tuple[str, ...]:
     variants = variant_columns(view.axes)
     keys = [variants.get(key, key) for key in (*SCENARIO, "seed")]
     differing = [key for key in keys if identity[key].n_unique() > 1]
-    tied = [variants.get(key, key) for key in view.tied]
-    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in tied)]))
+    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in view.tied)]))
     for key in differing:  # a tied key is a variant after all if the folder has it at two values in one place
         free = [other for other in varying if not other.startswith("allocator.") or not identity[other].has_nulls()]
         if key not in varying and identity.n_unique([*free, key]) > (identity.n_unique(free) if free else 1):

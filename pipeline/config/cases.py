@@ -112,6 +112,10 @@ class CaseBuilder:
         differing: dict[str, None] = {}
         for case in map(self._case, combinations):
             earlier = cases.setdefault(case.point.id, case)
+            if earlier.point.values["layout_near"] != case.point.values["layout_near"]:
+                warn_of_setting(
+                    f"{case.point.in_words} has the same stations as {earlier.point.in_words}, and so is shown as that."
+                )
             cases[case.point.id] = Case(
                 earlier.point,
                 tuple({allocator.id: allocator for allocator in earlier.allocators + case.allocators}.values()),
@@ -219,6 +223,8 @@ class CaseBuilder:
 def _settings(case: Case) -> dict[str, Any]:
     """The values of a case's keys and parameters, by the names that they would have as axes."""
     settings = dict(case.point.columns)
+    for key in MODELS:
+        settings |= {f"{key}.{name}": value for name, value in case.point.values[key].canonical.items()}
     for group, members in (("allocator", case.allocators), ("metrics", case.metrics)):
         for member in members:
             settings |= {f"{group}.{member.name}.{name}": value for name, value in member.plugin.canonical.items()}

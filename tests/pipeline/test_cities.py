@@ -187,3 +187,8 @@ for text in (
         read_layout(pathlib.Path("site"), "[48,16]", 1)
 """
     command("-c", script, program=(sys.executable,))
+
+
+def test_two_places_with_the_same_stations_are_spoken_of():
+    both = request(as_csv(CITY[:9]), "+sweep.over.layout_near=[[48.2,16.37],[48.200001,16.37]]")
+    assert len(both.points) == 1 and "same stations" in both.warnings[0]

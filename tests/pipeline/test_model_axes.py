@@ -70,3 +70,12 @@ def test_a_model_given_by_name_has_axes_and_the_advice_picks_a_point(hcnsim):
 def test_mistakes_are_named(overrides, words):
     with pytest.raises(api.InputError, match=words):
         run(*QUICK, *overrides)
+
+
+def test_two_channels_are_never_one_curve_but_a_parameter_may_follow_the_axis():
+    run(*QUICK, CLOSE_IN, "+sweep.over.path_loss.exponent=[2,2.5]")
+    run(*QUICK, CLOSE_IN, "+sweep.over.path_loss.exponent=[3,3.5]", "+scenario.path_loss.shadowing_db=12")
+    assert [[len(curve) for curve in panel] for panel in curves()] == [[2], [2]]
+    shutil.rmtree("outputs")
+    run(*QUICK, CLOSE_IN, EXPONENTS, "+sweep.over.path_loss.shadowing_db=[1,2,3]", "sweep.zip=true")
+    assert [[len(curve) for curve in panel] for panel in curves()] == [[3]]
