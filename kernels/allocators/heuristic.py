@@ -20,6 +20,10 @@ from hcnsim.kernels.native.compilation import entry, inlined, step
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.draws import below
 
+# The screen sums a band afresh whenever a pair leaves, and its doubt grows with the band. Beyond this, the ledger
+# alone is quicker.
+_MOST_SCREENED_PAIRS = 2400
+
 
 class _Judge(NamedTuple):
     """Decides the trials that the screen leaves in doubt. Most drops have none, and their ledger stays blank."""
@@ -91,6 +95,8 @@ def _is_stuck(screen: Screen, judge: _Judge, first_band: int, end_band: int) -> 
 
 @inlined
 def _helps(screen: Screen, judge: _Judge, pair: int, band: int) -> bool:
+    if screen.n_pairs > _MOST_SCREENED_PAIRS:
+        return bool(_helps_exactly(screen, judge, pair, band))
     screened = verdict(screen, judge.tables, judge.drop, pair, band, judge.margin_bps)
     return _helps_exactly(screen, judge, pair, band) if screened == IN_DOUBT else screened == HELPS
 
