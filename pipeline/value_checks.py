@@ -41,6 +41,8 @@ def checked(key: str, value: Any, kind: Any, rule: Rule) -> Any:
     kinds = get_args(kind) or (kind,)
     if value is None and NoneType in kinds:
         return None
+    if type(value) in (int, float) and kind in (type(value), float) and rule.allows(value) and math.isfinite(rule.high):
+        return tidy(value) if kind is float else value  # the usual case, before any message is put together
     problem = f"{key}={shown(value)}"
     if bool in kinds:
         if not isinstance(value, bool):

@@ -140,10 +140,13 @@ class Networks:
     def _gain(self, mode: int, size: int) -> Floats:
         joined = np.zeros((len(self), size, size))
         for batch, positions in self._parts():
-            gain, runs = batch.tables.gain(mode), self._runs(batch.tables.n_pairs)
+            gain = batch.tables.mmwave if mode == MMWAVE else batch.tables.cellular
+            runs = self._runs(batch.tables.n_pairs)
             for tx_here, tx_there in runs:
                 for rx_here, rx_there in runs:
                     joined[positions, tx_here, rx_here] = gain[:, tx_there, rx_there]
+        signal = self._by_link(lambda batch, _: batch.tables.signal[:, mode])
+        joined[:, np.arange(size), np.arange(size)] = signal[:, :size] * self.snr_gap
         return _read_only(joined)
 
     def _scorer(self, given: ArrayLike | Allocation) -> Callable[[Batch, list[int]], Rates]:

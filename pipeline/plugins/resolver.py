@@ -1,5 +1,6 @@
 """From an entry of the config to a `Plugin`: finds its function, and takes a copy of a user's code."""
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -168,8 +169,12 @@ def _built_in_params(key: str, function: Function, params: dict[str, Any]) -> di
     rules = rules_of(function)
     if function is power_law and "exponent" in params:
         raise InputError(f"{key}.exponent is not a parameter of power_law. Its key is path_loss_exponent.")
-    defaults = {name: inspect.signature(function).parameters[name].default for name in rules}
-    return checked_fields(f"{key}.", defaults | section(key, params, rules), rules)
+    return checked_fields(f"{key}.", _defaults_of(function) | section(key, params, rules), rules)
+
+
+@functools.cache
+def _defaults_of(function: Function) -> dict[str, Any]:
+    return {name: inspect.signature(function).parameters[name].default for name in rules_of(function)}
 
 
 def _trusted(problem: str, snapshot: Snapshot) -> Snapshot:
