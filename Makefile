@@ -44,7 +44,7 @@ format: $(VENV)/.dev ## Format the code
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: $(VENV)/.bench ## Measure speed and memory, in about 35 minutes
+bench: $(VENV)/.bench ## Measure speed and memory, in about an hour
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean: ## Remove the environment and caches. Results stay

@@ -15,13 +15,13 @@ from benchmarks.measure import Baseline, hcnsim
 SECTIONS = {
     section.__name__: section
     for section in (
+        commands.memory,  # first: a child's peak memory is never below that of this process
         commands.throughput,
         release.release,
         release.large_drop,
         allocators.growth,
         commands.multirun,
         stages.profile,
-        commands.memory,
         stages.large_network,
         commands.startup,
         scaling.workers,
@@ -46,6 +46,6 @@ if unknown := set(options.sections) - set(SECTIONS):
 
 print(f"{platform.machine()}, {os.cpu_count()} CPUs, Python {platform.python_version()}")
 hcnsim("run", "executor=inline", "drops=10")  # warms the cache of compiled code
-for name in options.sections or SECTIONS:
+for name in (name for name in SECTIONS if name in (options.sections or SECTIONS)):
     print(f"\n{name}: {inspect.getdoc(SECTIONS[name])}", flush=True)
     SECTIONS[name](Baseline(options.baseline))
