@@ -11,7 +11,7 @@ import numpy as np
 from hcnsim.kernels.allocators.allocation import at_shares
 from hcnsim.kernels.allocators.annealing import Wishes, may_be_rough, scaled, should_roam
 from hcnsim.kernels.allocators.interface import Answer
-from hcnsim.kernels.allocators.ledger import NOWHERE, Goal, Ledger, move, open_ledger, set_share, worth_at_shares
+from hcnsim.kernels.allocators.ledger import NOWHERE, Goal, Ledger, open_ledger, set_share, shift, worth_at_shares
 from hcnsim.kernels.allocators.power_updates import priced_shares
 from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry, inlined, step
@@ -121,7 +121,7 @@ def _pass(
     """
     for pair in range(ledger.n_pairs):
         old, share, on_off = bands[pair], shares[pair], uniform(state) < on_off_steps
-        move(ledger, pair, NOWHERE)
+        shift(ledger, pair, NOWHERE)
         ladder = _ladder(state, share)
         gains = _gains_over_off(ledger, full, drop, pair, old, ladder)
         needed, new_share = _best_rung(where(only(_PRESENT), gains, -math.inf) if on_off else gains, ladder)
@@ -141,7 +141,7 @@ def _pass(
         if new_share != share:
             shares[pair] = new_share
             set_share(ledger, full, drop, pair, new_share)
-        move(ledger, pair, bands[pair])
+        shift(ledger, pair, bands[pair])
 
 
 @inlined

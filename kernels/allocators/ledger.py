@@ -139,7 +139,7 @@ def assign(ledger: Ledger, pair_bands: Ints) -> None:
         if band != NOWHERE:
             _enter(ledger, link, band)
     for band in range(ledger.n_bands):
-        _refresh(ledger, band, 0, 0.0)
+        _refresh(ledger, band, 0, 0.0, True)
 
 
 @step
@@ -151,6 +151,17 @@ def copy_bands(ledger: Ledger, pair_bands: Ints) -> None:
 @inlined
 def move(ledger: Ledger, pair: int, band: int) -> None:
     """Either end of the move may be NOWHERE."""
+    _move(ledger, pair, band, True)
+
+
+@inlined
+def shift(ledger: Ledger, pair: int, band: int) -> None:
+    """A quicker move, for a search that asks only `worth_at_shares`. Other worths are void until the next `assign`."""
+    _move(ledger, pair, band, False)
+
+
+@inlined
+def _move(ledger: Ledger, pair: int, band: int, with_worth: bool) -> None:
     old = ledger.band_of[pair]
     ledger.band_of[pair] = band
     if old != NOWHERE:
@@ -160,10 +171,10 @@ def move(ledger: Ledger, pair: int, band: int) -> None:
         ledger.size[old] -= 1
         members[slot] = members[ledger.size[old]]
         ledger.is_member[old, pair] = 0
-        _refresh(ledger, old, pair, -1.0 if ledger.size[old] > _SMALL_BAND else 0.0)
+        _refresh(ledger, old, pair, -1.0 if ledger.size[old] > _SMALL_BAND else 0.0, with_worth)
     if band != NOWHERE:
         _enter(ledger, pair, band)
-        _refresh(ledger, band, pair, 1.0)
+        _refresh(ledger, band, pair, 1.0, with_worth)
 
 
 @inlined
@@ -212,18 +223,13 @@ def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: in
 
 @inlined
 def set_share(ledger: Ledger, full: Tables, drop: int, pair: int, share: float) -> None:
-    """Give a pair that is not placed this share of full power. It writes to the tables that opened the ledger."""
+    """Between two `shift`s, give the unplaced pair this share of full power, in the tables that opened the ledger."""
     for mode in range(2):
         sent = full.cellular[drop, pair] if mode == CELLULAR else full.mmwave[drop, pair]
         dimmed = ledger.tables[mode][pair]
         for rx in range(len(sent)):
             dimmed[rx] = share * sent[rx]
         ledger.links[mode, _SIGNAL, pair] = share * full.signal[drop, mode, pair]
-    rx = pair // WIDTH * WIDTH
-    for band in range(ledger.n_bands):
-        links, heard = ledger.links[_mode(ledger, band)], load(ledger.heard[band], rx)
-        store(ledger.worth[band], rx, _worth(ledger.goal, links, rx, heard, ledger.goal.rough))
-        ledger.known[band, pair] = math.nan
 
 
 @inlined
@@ -357,7 +363,7 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
 
 
 @inlined
-def _refresh(ledger: Ledger, band: int, pair: int, sign: float) -> None:
+def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool) -> None:
     """Bring a band up to date after the pair has joined it (sign 1) or left it (-1). With 0, its sums start afresh."""
     table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
     band_worth = spread(0.0)
@@ -367,9 +373,10 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float) -> None:
         if sign == 0 or any_lane(drift > MOST_DRIFT * heard):
             heard = drift = _heard_without(ledger, band, rx, NOWHERE)
         store(ledger.drift[band], rx, drift)
-        worth = _worth(ledger.goal, links, rx, heard, ledger.goal.rough)
-        band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
         store(ledger.heard[band], rx, heard)
-        store(ledger.worth[band], rx, worth)
-        store(ledger.known[band], rx, math.nan)
+        if with_worth:
+            worth = _worth(ledger.goal, links, rx, heard, ledger.goal.rough)
+            band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
+            store(ledger.worth[band], rx, worth)
+            store(ledger.known[band], rx, math.nan)
     ledger.band_worth[band] = total(band_worth)
