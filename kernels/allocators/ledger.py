@@ -306,7 +306,7 @@ def _heard_without(ledger: Ledger, band: int, rx: int, silent: int) -> Lanes:
     table, heard = ledger.tables[_mode(ledger, band)], spread(1.0)
     for link in ledger.members[band, : ledger.size[band]]:
         if link != silent:
-            heard += load_tail(table[link], rx)
+            heard += _load_gains(table[link], rx)
     return heard
 
 
@@ -324,7 +324,7 @@ def _worth_of_members(
     worth_left = worth_joined = spread(0.0)
     for rx in range(0, len(sent), WIDTH):
         on_left, on_joined = load(ledger.is_member[left], rx), load(ledger.is_member[joined], rx)
-        change = strength * load_tail(sent, rx)
+        change = strength * _load_gains(sent, rx)
         quieter, louder = load(ledger.heard[left], rx) - change, load(ledger.heard[joined], rx) + change
         if any_lane(on_left * multiply_add(-cancellation, load(ledger.drift[left], rx), quieter) < 0.0):
             quieter = _heard_without(ledger, left, rx, pair if strength else NOWHERE)
@@ -368,7 +368,7 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool
     table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
     band_worth = spread(0.0)
     for rx in range(0, len(table), WIDTH):
-        heard = multiply_add(sign, load_tail(table[pair], rx), load(ledger.heard[band], rx))
+        heard = multiply_add(sign, _load_gains(table[pair], rx), load(ledger.heard[band], rx))
         drift = load(ledger.drift[band], rx) + magnitude(heard)
         if sign == 0 or any_lane(drift > MOST_DRIFT * heard):
             heard = drift = _heard_without(ledger, band, rx, NOWHERE)
@@ -380,3 +380,9 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool
             store(ledger.worth[band], rx, worth)
             store(ledger.known[band], rx, math.nan)
     ledger.band_worth[band] = total(band_worth)
+
+
+@inlined
+def _load_gains(row: Floats, rx: int) -> Lanes:
+    """From a table's row, which is not padded. `load_tail` alone would cost a large search a tenth more."""
+    return load(row, rx) if rx + WIDTH <= len(row) else load_tail(row, rx)
