@@ -41,8 +41,9 @@ TINY_BPS = 1e-300  # keeps ln(rate) finite
 
 _SIGNAL, _WIDTH_HZ, _FLOOR_BPS = range(3)  # rows of `Ledger.links`
 
-# A small band's sums start afresh whenever a pair leaves. That is as quick, and bands that are alike then tie exactly.
-_SMALL_BAND = 32
+# A small band's sums start afresh whenever a pair leaves, so they never drift. That costs little, and bands that are
+# alike then tie exactly. The last digits also steer `certified`, whose stored bounds would change with this number.
+_SMALL_BAND = 64
 # Over what is heard. Subtracting then magnifies the error of a fresh sum by no more than this.
 MOST_DRIFT = 2.0**12
 
@@ -369,7 +370,7 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool
     band_worth = spread(0.0)
     for rx in range(0, len(table), WIDTH):
         heard = multiply_add(sign, _load_gains(table[pair], rx), load(ledger.heard[band], rx))
-        drift = load(ledger.drift[band], rx) + magnitude(heard)
+        drift = heard if ledger.size[band] <= _SMALL_BAND else load(ledger.drift[band], rx) + magnitude(heard)
         if sign == 0 or any_lane(drift > MOST_DRIFT * heard):
             heard = drift = _heard_without(ledger, band, rx, NOWHERE)
         store(ledger.drift[band], rx, drift)
