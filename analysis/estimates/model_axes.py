@@ -9,15 +9,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import polars as pl
 
 from hcnsim.analysis.labels import version_numbers
-from hcnsim.analysis.store.versions import Version
-
-_MODELS = ("path_loss", "antenna")
+from hcnsim.analysis.store.versions import MODEL_KEYS, Version
 
 
 def variant_columns(axes: Iterable[str]) -> dict[str, str]:
     """For each model with a parameter on an axis, the column that holds the rest of it: name, parameters, version."""
     models = [axis.partition(".")[0] for axis in axes if "." in axis]
-    return {model: f"{model}_variant" for model in models if model in _MODELS}
+    return {model: f"{model}_variant" for model in models if model in MODEL_KEYS}
 
 
 def model_columns(

@@ -11,6 +11,8 @@ from typing import Any
 from hcnsim.analysis.store.folder import Folder
 from hcnsim.analysis.store.series import Series, with_tuples
 
+MODEL_KEYS = ("path_loss", "antenna")  # the scenario keys that can name a user's function
+
 
 def date_of(unix_s: float | None = None) -> str:
     """Dates sort as text."""
@@ -46,7 +48,7 @@ class Version:
 
 def model_ids(series: Series) -> dict[str, str]:
     """The version of each channel model of a user's that the series was run with, by scenario key."""
-    found = {key: re.search(r"@([0-9a-f]{12})$", series.scenario[key]) for key in ("path_loss", "antenna")}
+    found = {key: re.search(r"@([0-9a-f]{12})$", series.scenario[key]) for key in MODEL_KEYS}
     return {key: match[1] for key, match in found.items() if match}
 
 
