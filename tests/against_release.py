@@ -1,0 +1,73 @@
+"""`make test-release`: every stored value and id equals that of the last release, on this machine, bit for bit.
+
+The release runs on this environment's libraries, so only hcnsim's own code differs.
+"""
+
+import json
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from reference import SWEEPS
+from support import KEY, ROOT, command
+
+RELEASE = "2fc9c15"
+
+_EVERY = "allocator=[hcn_heu,mmw,hcn,mmw_1,greedy,coalition,search,joint,wmmse,power_control,fplinq,greedy_on_off]"
+_FADING = ["scenario.fading=per_link", "scenario.mmwave_fading=per_link", "scenario.shadowing_db=5"]
+_ODD = ["scenario.mui_factor=0.37", "scenario.snr_gap_db=2.3", "scenario.reuse_factor=2", "scenario.misalignment_deg=3"]
+_TABLES = ["links=true", "gain_tables=true"]
+QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items() if name != "own_numbers"} | {
+    "paper": ["drops=5000"],
+    "every": [_EVERY, "drops=100", *_TABLES],
+    "wide": [_EVERY, "drops=40", "scenario.cellular_bandwidth_hz=6e8", "+sweep.over.mmwave_bands=[1,4]"],
+    "odd": [_EVERY, "drops=30", *_FADING, *_ODD, *_TABLES, "scenario.gain_error_db=2", "scenario.fading_known=none"],
+    "one_fade": ["drops=50", "scenario.fading=per_drop", "scenario.speed_mps=3", "scenario.allocation_age_s=0.4"],
+    "only_cellular": ["allocator=[hcn,greedy,search,joint,fplinq]", "drops=30", "scenario.mmwave_bands=0", *_TABLES],
+    "two_bands": ["sweep=optimality_cells", "drops=20"],
+    "floors": [
+        "allocator=[search,joint]",
+        "drops=20",
+        "allocator.joint.min_cellular_sinr_db=0",
+        "allocator.search.min_pair_rate_bps=3e9",
+        "scenario.snr_gap_db=2",
+    ],
+    "bound": ["allocator=certified", "drops=3", "scenario.pairs_min=7", "scenario.pairs_max=7"],
+    "large": ["allocator=[hcn_heu,greedy,search_quick]", "drops=2", "scenario.area_m=400", "+sweep.over.cells=[30,90]"],
+    "huge": ["allocator=hcn_heu", "drops=1", "scenario.area_m=800", "scenario.cells=320"],
+}
+
+_PROGRAM = """
+import json, sys
+from hcnsim.pipeline import api
+
+assert api.__file__.startswith(sys.argv[1]), api.__file__
+for name, overrides in json.loads(sys.argv[2]).items():
+    api.run([*overrides, f"sweep.name={name}", "executor=inline"], quiet=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    """The output folders of the release, and of this code."""
+    source, installed, then, now = (tmp_path_factory.mktemp(name) for name in ("source", "installed", "then", "now"))
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*install, "--target", installed, source], check=True)
+    python = sys.executable, "-c", _PROGRAM
+    command(installed, json.dumps(QUESTIONS), program=python, cwd=then, env={"PYTHONPATH": str(installed)})
+    command("", json.dumps(QUESTIONS), program=python, cwd=now)
+    return then / "outputs", now / "outputs"
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_rows_equal_those_of_the_release(outputs, name):
+    tables = [folder.name for folder in (outputs[0] / name).iterdir() if any(folder.rglob("*.parquet"))]
+    assert "drops" in tables
+    for table in tables:
+        then, now = (pl.read_parquet(f"{output}/{name}/{table}/**/*.parquet") for output in outputs)
+        then, now = (rows.sort(KEY, maintain_order=True) for rows in (then, now))
+        differing = [column for column in then.columns if not now[column].equals(then[column])]
+        assert [column for column in differing if column != "runtime_s"] == []
