@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import Baseline, best_s, hcnsim, scenario, session, show
 from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.pipeline import api
-from hcnsim.pipeline.config.composition import Invocation, composed_by_hydra
+from hcnsim.pipeline.config.composing.hydra_call import Invocation, composed_by_hydra
 
 SCHEDULING = "scenario=link_scheduling"
 _WEIGHTS = np.random.default_rng(0).normal(0, 0.1, (8, 128, 64)).astype(np.float32)

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hcnsim.kernels.radio.scenario import Scenario
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.run import Outcome, run
-from hcnsim.pipeline.tasks.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
 from hcnsim.pipeline.workers.pools import Pools
 
 

@@ -8,23 +8,25 @@ from typing import Any
 from unittest import mock
 
 from benchmarks.measure import Baseline, best_s, scenario, session, show
-from hcnsim.kernels.allocators import heuristic
-from hcnsim.kernels.radio import batches, channel
-from hcnsim.kernels.radio.fading import Factors
+from hcnsim.kernels.radio import batches
+from hcnsim.kernels.radio.channel import path_gains
+from hcnsim.kernels.radio.channel.fading import Factors
 from hcnsim.kernels.randomness import streams
-from hcnsim.pipeline.tasks import check, held_rows, rows, simulate
+from hcnsim.kernels.searching import screened_heuristic
+from hcnsim.pipeline.tasks import held_rows, survey
+from hcnsim.pipeline.tasks.simulation import rows, simulate
 
 _STAGES = (
     ("random streams", streams.Streams, "states"),
     ("topology", batches, "draw_cells"),
     ("topology", batches, "draw_devices"),
     ("gain tables", batches, "gain_tables"),
-    ("heuristic", heuristic, "improve"),
+    ("heuristic", screened_heuristic, "improve"),
     ("rate kernel", simulate, "score"),
     ("metrics", rows, "drop_metrics"),
     ("Arrow", rows, "_to_arrow"),
     ("Parquet", held_rows, "add_rows"),
-    ("checking and summarising", check, "survey"),
+    ("checking and summarising", survey, "survey"),
 )
 
 
@@ -62,7 +64,7 @@ def large_network(baseline: Baseline) -> None:
         for plan in batches.plan_batches(point, 0, range(drops)):
             batch = plan.build()
             seconds += best_s(
-                functools.partial(channel.gain_tables, point, batch.topology, batch.streams, Factors(None, None)), 1
+                functools.partial(path_gains.gain_tables, point, batch.topology, batch.streams, Factors(None, None)), 1
             )
             paths += batch.tables.cellular.size
         show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")

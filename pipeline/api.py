@@ -19,18 +19,18 @@ from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.store.columns import ROWS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import Selection, select_stored
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators.allocation import Allocation
-from hcnsim.kernels.allocators.moves import Moves
-from hcnsim.kernels.allocators.network import Network
-from hcnsim.kernels.allocators.networks import Networks
-from hcnsim.kernels.radio.path_loss import Paths
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.composition import Invocation
-from hcnsim.pipeline.config.jobs import checked_jobs
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.network.moves import Moves
+from hcnsim.kernels.network.network import Network
+from hcnsim.kernels.network.networks import Networks
+from hcnsim.kernels.radio.channel.path_loss import Paths
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.hydra_call import Invocation
+from hcnsim.pipeline.config.composing.jobs import checked_jobs
 from hcnsim.pipeline.config.request import build_one_point, build_request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import suggest

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.store.selection import Selection
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.console import Console
@@ -19,7 +19,7 @@ from hcnsim.pipeline.planning.goals import Goal, goals_of
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.planning.plan import plan
 from hcnsim.pipeline.planning.precision import Targets
-from hcnsim.pipeline.planning.spot_checks import SpotChecks
+from hcnsim.pipeline.planning.spot_samples import SpotChecks
 from hcnsim.pipeline.tasks.results import FilesDiscovered, FilesNeeded, Stop, UserFailure
 from hcnsim.pipeline.tasks.spot_check import SpotCheck, Verdict
 from hcnsim.pipeline.tasks.task import TaskError

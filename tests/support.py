@@ -17,13 +17,13 @@ from unittest import mock
 import polars as pl
 import psutil
 
-from hcnsim.analysis.store.folder import Folder
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.analysis.store.files.folder import Folder
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.pipeline import api
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.tasks.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
 
 ROOT = Path(__file__).parents[1]
 HCNSIM = str(Path(sys.executable).with_name("hcnsim"))

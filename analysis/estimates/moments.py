@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hcnsim.analysis.estimates.link_tallies import CODED_COLUMNS, COLUMNS, LinkTallies
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.columns import STORED_METRICS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import OWN_NUMBERS, Series, table_of
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.analysis.store.upgrade import full_power_w

@@ -11,7 +11,7 @@ import jinja2
 from hcnsim.analysis.labels import plain
 from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
 from hcnsim.analysis.store.columns import SCENARIO
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 
 MOST_ROWS = 400
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Protocol
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 
 
 class Picture(Protocol):

@@ -16,7 +16,7 @@ from hcnsim.analysis.report.claim_comparison import Comparison
 from hcnsim.analysis.report.latex_tables import claims_latex, links_latex, summary_latex
 from hcnsim.analysis.report.text_tables import Table, as_csv, links_table, summary_table
 from hcnsim.analysis.store.columns import AGAINST, METRICS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import View
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from hcnsim.analysis.store.columns import ROWS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import SHARD_NAME, shard_name, table_of
 from hcnsim.analysis.store.versions import Version
 

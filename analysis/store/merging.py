@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.drop_ranges import in_words, runs, shared, without
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import dated_versions, migrate
 from hcnsim.analysis.store.series import table_of

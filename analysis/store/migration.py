@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.columns import CONSTANTS, LATER_PARAMETERS, ROWS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.store_errors import DamagedShardError

@@ -8,7 +8,7 @@ import polars as pl
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.columns import CONSTANTS, ROWS
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory, sweep_folders
 from hcnsim.analysis.store.migration import dated_versions
 from hcnsim.analysis.store.series import Origin, Series, View, table_of

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from hcnsim.analysis.store.columns import CONSTANTS, ROWS, Column
 from hcnsim.analysis.store.drop_ranges import runs
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import SHARD_NAME, Origin, Series, View, table_of, with_tuples
 from hcnsim.analysis.store.store_errors import DamagedShardError, UnusableFolderError
 from hcnsim.analysis.store.upgrade import upgraded_rows, upgraded_series

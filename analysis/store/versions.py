@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series, with_tuples
 
 MODEL_KEYS = ("path_loss", "antenna")  # the scenario keys that can name a user's function

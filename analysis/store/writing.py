@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.drop_ranges import among, union, without
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import OWN_NUMBERS, Origin, Series, table_of
 from hcnsim.analysis.store.store_errors import DamagedShardError
 

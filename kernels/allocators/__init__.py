@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from hcnsim.kernels.allocators.interface import Answer, Batched, chooses_bands, chooses_powers
+from hcnsim.kernels.allocators.interface import Batched, chooses_bands, chooses_powers
 from hcnsim.kernels.allowed_values import Rule, SettingError
 from hcnsim.kernels.arrays import Ints
+from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.kernels.randomness.streams import Streams
@@ -56,7 +57,7 @@ def hcn_heu(
     patience: Annotated[int, Rule("A phase ends after patience × pairs failed trials in a row", 1, 10**4)] = 10,
 ) -> Answer:
     """The paper's heuristic, Algorithm 1."""
-    from hcnsim.kernels.allocators.heuristic import improve
+    from hcnsim.kernels.searching.screened_heuristic import improve
 
     _check_mmwave("hcn_heu", tables.n_bands - tables.n_cellular_bands)
     bands = mmw.for_batch(tables, streams).bands
@@ -104,7 +105,7 @@ def mmw_1(tables: Tables, streams: Streams) -> Answer:
 @chooses_bands
 def optimal(tables: Tables, streams: Streams) -> Answer:
     """The exact maximum, for up to 16 pairs; 24 on two bands."""
-    from hcnsim.kernels.allocators import exact
+    from hcnsim.kernels.searching.proofs import exact
 
     _check_optimal_size(tables.n_pairs, tables.n_bands)
     return Answer(exact.over_two_bands(tables) if tables.n_bands == 2 else exact.over_subsets(tables))
@@ -113,7 +114,7 @@ def optimal(tables: Tables, streams: Streams) -> Answer:
 @chooses_bands
 def greedy(tables: Tables, streams: Streams) -> Answer:
     """Pairs in order of own-link rate, each to the band that adds most."""
-    from hcnsim.kernels.allocators.local_search import place_greedily
+    from hcnsim.kernels.searching.local_search import place_greedily
 
     return Answer(place_greedily(tables))
 
@@ -121,7 +122,7 @@ def greedy(tables: Tables, streams: Streams) -> Answer:
 @chooses_bands
 def coalition(tables: Tables, streams: Streams) -> Answer:
     """The switch game: from a random start, any pair to any band until no single move helps."""
-    from hcnsim.kernels.allocators.local_search import switch_until_stable
+    from hcnsim.kernels.searching.local_search import switch_until_stable
 
     bands = hcn.for_batch(tables, streams).bands
     return Answer(bands, iterations=switch_until_stable(tables, bands))
@@ -138,7 +139,7 @@ def search(
     min_cellular_sinr_db: UserFloor = None,
 ) -> Answer:
     """Annealing from the answer of hcn_heu, optionally for fairness or with floors."""
-    from hcnsim.kernels.allocators.annealing import Wishes, improve
+    from hcnsim.kernels.searching.annealing import Wishes, improve
 
     wishes = Wishes(objective == "proportional_fair", min_pair_rate_bps, min_cellular_sinr_db)
     start = hcn_heu if tables.n_bands > tables.n_cellular_bands else hcn
@@ -154,7 +155,7 @@ def certified(
     tolerance: Annotated[float, Rule("Share of the rate by which the bound may be loose, to save time", 0, 1)] = 0.002,
 ) -> Answer:
     """A long search, with a proven upper bound on the rate of any allocation."""
-    from hcnsim.kernels.allocators.certificate import upper_bounds_bps
+    from hcnsim.kernels.searching.proofs.certificate import upper_bounds_bps
 
     bands = search.for_batch(tables, streams, effort=10.0).bands
     return Answer(
@@ -165,7 +166,7 @@ def certified(
 @chooses_powers
 def wmmse(tables: Tables, streams: Streams, *, start: Start = _DEFAULT_START, iterations: Updates = 100) -> Answer:
     """Powers by weighted MMSE, the standard baseline, for the bands of `start`."""
-    from hcnsim.kernels.allocators.power_updates import without_dimmed, wmmse_shares
+    from hcnsim.kernels.searching.power_updates import without_dimmed, wmmse_shares
 
     bands = _start_bands("wmmse", start, tables, streams)
     return Answer(bands, power_share=without_dimmed(tables, bands, wmmse_shares(tables, bands, iterations)))
@@ -176,7 +177,7 @@ def power_control(
     tables: Tables, streams: Streams, *, start: Start = _DEFAULT_START, iterations: Updates = 100
 ) -> Answer:
     """Powers by interference pricing for the bands of `start`, and never below its rate."""
-    from hcnsim.kernels.allocators.power_updates import best_shares
+    from hcnsim.kernels.searching.power_updates import best_shares
 
     bands = _start_bands("power_control", start, tables, streams)
     return Answer(bands, power_share=best_shares(tables, bands, np.ones(bands.shape), iterations))
@@ -196,8 +197,8 @@ def joint(
     ] = "continuous",
 ) -> Answer:
     """Annealing over bands and powers together, from the answer of search."""
-    from hcnsim.kernels.allocators.annealing import Wishes
-    from hcnsim.kernels.allocators.joint_annealing import improve
+    from hcnsim.kernels.searching.annealing import Wishes
+    from hcnsim.kernels.searching.joint_annealing import improve
 
     floors = {"min_pair_rate_bps": min_pair_rate_bps, "min_cellular_sinr_db": min_cellular_sinr_db}
     bands = search.for_batch(tables, streams, effort=effort, objective=objective, **floors).bands
@@ -208,7 +209,7 @@ def joint(
 @chooses_powers
 def fplinq(tables: Tables, streams: Streams) -> Answer:
     """FPLinQ on one band: a pair is on if 100 WMMSE updates leave it over a quarter of its power."""
-    from hcnsim.kernels.allocators.link_scheduling import fplinq_shares
+    from hcnsim.kernels.searching.on_off import fplinq_shares
 
     bands = all_on.for_batch(tables, streams).bands
     return Answer(bands, power_share=fplinq_shares(tables, bands))
@@ -217,7 +218,7 @@ def fplinq(tables: Tables, streams: Streams) -> Answer:
 @chooses_powers
 def greedy_on_off(tables: Tables, streams: Streams) -> Answer:
     """On one band, strongest pair first: each stays on if the system rate rises."""
-    from hcnsim.kernels.allocators.link_scheduling import greedy_shares
+    from hcnsim.kernels.searching.on_off import greedy_shares
 
     return Answer(all_on.for_batch(tables, streams).bands, power_share=greedy_shares(tables, _shared_band(tables)))
 

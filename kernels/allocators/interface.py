@@ -7,38 +7,23 @@ import functools
 import inspect
 import numbers
 from collections.abc import Callable, Sequence, Sized
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast, get_args
 
 import numpy as np
 
-from hcnsim.kernels.allocators.allocation import Allocation
 from hcnsim.kernels.allowed_values import SettingError, rules_of
-from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
+from hcnsim.kernels.arrays import Flags, Ints, harmless_underflow
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.radio.answer import Answer, power_share_of
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.streams import Streams
 
 if TYPE_CHECKING:
-    from hcnsim.kernels.allocators.network import Network
-    from hcnsim.kernels.allocators.networks import Networks
+    from hcnsim.kernels.network.network import Network
+    from hcnsim.kernels.network.networks import Networks
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Answer:
-    """An allocator's answers for a batch. Arrays are (drop,), and None where the allocator has none."""
-
-    bands: Ints  # (drop, pair)
-    iterations: Ints | None = None
-    upper_bound_bps: Floats | None = None
-    floor_violations: Ints | None = None
-    power_share: Floats | None = None  # (drop, pair); None for full power
-
-
-def power_share_of(answer: Answer) -> Floats:
-    return np.ones(answer.bands.shape) if answer.power_share is None else answer.power_share
 
 
 class Batched(Generic[Parameters, Result]):

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
-from hcnsim.kernels.radio import antenna
-from hcnsim.kernels.radio.channel import gain_tables
-from hcnsim.kernels.radio.fading import Factors, path_factors
+from hcnsim.kernels.radio.channel import antenna
+from hcnsim.kernels.radio.channel.fading import Factors, path_factors
+from hcnsim.kernels.radio.channel.path_gains import gain_tables
 from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.radio.geometry.topology import Topology, draw_cells, draw_devices
 from hcnsim.kernels.radio.imperfect_knowledge import estimated, moved
 from hcnsim.kernels.radio.scenario import Scenario
-from hcnsim.kernels.radio.topology import Topology, draw_cells, draw_devices
 from hcnsim.kernels.randomness.streams import Streams
 
 # Small enough to stay in the processor's cache, large enough to spread NumPy's cost per call.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 
 CELLULAR, MMWAVE = 0, 1  # along the `mode` axis
 
@@ -40,3 +40,15 @@ class Tables(NamedTuple):
         links = np.arange(gain.shape[1])
         gain[:, links, links] = self.signal[:, mode, links] * self.snr_gap
         return gain
+
+
+@harmless_underflow
+def at_shares(tables: Tables, shares: Floats) -> Tables:
+    """New tables, in which the pairs' full power is their share, (drop, pair), of what it was."""
+    of_link = np.ones((len(shares), tables.signal.shape[-1]))
+    of_link[:, : tables.n_pairs] = shares
+    return tables._replace(
+        cellular=tables.cellular * of_link[:, :, None],
+        mmwave=tables.mmwave * shares[:, :, None],
+        signal=tables.signal * of_link[:, None],
+    )

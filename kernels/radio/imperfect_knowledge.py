@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.radio.geometry.topology import Topology
 from hcnsim.kernels.radio.scenario import Scenario
-from hcnsim.kernels.radio.topology import Topology
 from hcnsim.kernels.randomness.draws import uniforms
 from hcnsim.kernels.randomness.streams import Streams
 

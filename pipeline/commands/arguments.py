@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import NoReturn
 
-from hcnsim.pipeline.config.composition import Invocation
+from hcnsim.pipeline.config.composing.hydra_call import Invocation
 from hcnsim.pipeline.errors import InputError
 
 

@@ -10,13 +10,13 @@ from hcnsim.analysis.report.html_page import write_report
 from hcnsim.analysis.report.kept_figures import Picture
 from hcnsim.analysis.report.latex_tables import TOO_WIDE
 from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series, table_of
 from hcnsim.pipeline.commands.drawing import figures_of
 from hcnsim.pipeline.config.cases import series_of
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.user_configs import shipped
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.config.user_configs import shipped
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.workers.pool import Pool
 

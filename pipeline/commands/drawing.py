@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hcnsim.analysis.report.kept_figures import Picture, draw_all, keep, kept
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Host, TaskError
 from hcnsim.pipeline.workers.helper import helper_for

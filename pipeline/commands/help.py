@@ -12,8 +12,8 @@ from hcnsim.analysis.store.columns import METRICS
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.pipeline.config.composing.user_configs import packaged
 from hcnsim.pipeline.config.settings import ExecutorSettings, RunSettings, SweepSettings
-from hcnsim.pipeline.config.user_configs import packaged
 from hcnsim.pipeline.value_checks import shown
 
 _INTRODUCTIONS = {

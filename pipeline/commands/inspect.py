@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hcnsim.pipeline.commands.arguments import Parser
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.overrides import key_of
 from hcnsim.pipeline.config.request import build_one_point, checked_drop
 from hcnsim.pipeline.errors import InputError

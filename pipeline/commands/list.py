@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hcnsim.analysis.labels import settings, size_in_words, version_numbers
 from hcnsim.analysis.report.text_tables import Table
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.holdings import Holding, holdings, remove
 from hcnsim.analysis.store.selection import Selection, select_stored
 from hcnsim.pipeline.commands.arguments import Parser

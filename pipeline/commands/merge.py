@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import is_sweep, sweep_folders
 from hcnsim.analysis.store.merging import merge_sweep
 from hcnsim.pipeline.commands.arguments import Parser

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from hcnsim.pipeline.commands.arguments import Parser
 from hcnsim.pipeline.commands.running import run_jobs
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.composition import Invocation
-from hcnsim.pipeline.config.jobs import checked_jobs
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.hydra_call import Invocation
+from hcnsim.pipeline.config.composing.jobs import checked_jobs
 from hcnsim.pipeline.config.overrides import key_of
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.errors import InputError

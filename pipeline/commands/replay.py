@@ -13,7 +13,7 @@ from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.labels import allocator_labels, settings
 from hcnsim.analysis.report.text_tables import Table, as_csv
 from hcnsim.analysis.store import shards
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.versions import read_versions
 from hcnsim.kernels.radio.gain_tables import Tables
@@ -25,8 +25,8 @@ from hcnsim.pipeline.interactive.plotting import site_of
 from hcnsim.pipeline.planning.goals import sweep_folder
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.plugins.instance import instances_of
-from hcnsim.pipeline.tasks.rows import tabulate
-from hcnsim.pipeline.tasks.simulate import simulate
+from hcnsim.pipeline.tasks.simulation.rows import tabulate
+from hcnsim.pipeline.tasks.simulation.simulate import simulate
 from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 

@@ -21,7 +21,7 @@ def main(arguments: Sequence[str]) -> int:
 
     from hcnsim.analysis.figures.look import Look
     from hcnsim.analysis.report.publish import SweepReport
-    from hcnsim.analysis.store.folder import Folder
+    from hcnsim.analysis.store.files.folder import Folder
     from hcnsim.analysis.store.selection import select_stored
     from hcnsim.pipeline.commands.closing_output import show_report
     from hcnsim.pipeline.interactive.choices import chosen

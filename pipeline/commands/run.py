@@ -11,13 +11,13 @@ import hydra
 
 from hcnsim.pipeline.commands.arguments import Parser
 from hcnsim.pipeline.commands.running import run_jobs
-from hcnsim.pipeline.config.composition import HYDRA_VERSION, Invocation
-from hcnsim.pipeline.config.hydra_errors import explained
-from hcnsim.pipeline.config.hydra_state import unused_hydra
-from hcnsim.pipeline.config.jobs import checked_jobs, expand
+from hcnsim.pipeline.config.composing.hydra_call import HYDRA_VERSION, Invocation
+from hcnsim.pipeline.config.composing.hydra_errors import explained
+from hcnsim.pipeline.config.composing.hydra_state import unused_hydra
+from hcnsim.pipeline.config.composing.jobs import checked_jobs, expand
+from hcnsim.pipeline.config.composing.user_configs import clean_copy
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.config.user_configs import clean_copy
 from hcnsim.pipeline.plugins.resolver import Resolver
 
 if TYPE_CHECKING:

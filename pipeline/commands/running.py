@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from hcnsim.pipeline.config.jobs import ALONE, JobId
+from hcnsim.pipeline.config.composing.jobs import ALONE, JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import EXPECTED, InputError, exit_status

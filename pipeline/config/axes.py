@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from hcnsim.pipeline.config.interpolation import Key
+from hcnsim.pipeline.config.composing.interpolation import Key
 from hcnsim.pipeline.config.points import MODELS, RULES
 from hcnsim.pipeline.config.settings import MAX_POINTS
 from hcnsim.pipeline.errors import InputError, suggest

@@ -14,8 +14,8 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout
 from hcnsim.pipeline.config.axes import axis_name
-from hcnsim.pipeline.config.compose import Composed
-from hcnsim.pipeline.config.interpolation import Key, with_values
+from hcnsim.pipeline.config.composing.compose import Composed
+from hcnsim.pipeline.config.composing.interpolation import Key, with_values
 from hcnsim.pipeline.config.points import MODELS, RULES, Point
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.plugins.plugin import Plugin, digest

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from hcnsim.kernels.radio.idle_keys import idle_keys
-from hcnsim.pipeline.config.compose import Composed
+from hcnsim.pipeline.config.composing.compose import Composed
 from hcnsim.pipeline.config.overrides import key_of, keys_set
 from hcnsim.pipeline.config.points import MODELS, RULES, Point
 from hcnsim.pipeline.errors import InputError

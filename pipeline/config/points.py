@@ -7,7 +7,7 @@ from typing import Any
 
 from hcnsim.analysis.store.columns import LATER_KEYS
 from hcnsim.kernels.allowed_values import SettingError, rules_of
-from hcnsim.kernels.radio import antenna, path_loss
+from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout, Model, Scenario
 from hcnsim.pipeline.config.overrides import typed
 from hcnsim.pipeline.errors import InputError

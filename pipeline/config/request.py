@@ -17,9 +17,9 @@ from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
 from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
-from hcnsim.pipeline.config.compose import Composed
+from hcnsim.pipeline.config.composing.compose import Composed
+from hcnsim.pipeline.config.composing.interpolation import Key, with_values
 from hcnsim.pipeline.config.ignored_settings import ignored_settings, refuse_ignored
-from hcnsim.pipeline.config.interpolation import Key, with_values
 from hcnsim.pipeline.config.overrides import key_of, keys_set
 from hcnsim.pipeline.config.points import RULES, Point, check_point
 from hcnsim.pipeline.config.settings import MAX_DROPS, ExecutorSettings, RunSettings, SweepSettings

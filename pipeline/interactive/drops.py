@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hcnsim.analysis.labels import size_in_words
-from hcnsim.kernels.allocators.network import Network
-from hcnsim.kernels.allocators.networks import Networks, Place
+from hcnsim.kernels.network.network import Network
+from hcnsim.kernels.network.networks import Networks, Place
 from hcnsim.kernels.radio.batches import Batch, plan_batches
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.points import Point
@@ -18,7 +18,7 @@ from hcnsim.pipeline.config.request import checked_drop
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
 from hcnsim.pipeline.interactive import memory
-from hcnsim.pipeline.tasks.simulate import build, scenario_of
+from hcnsim.pipeline.tasks.simulation.simulate import build, scenario_of
 
 FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
 

@@ -8,9 +8,9 @@ import gymnasium
 import numpy as np
 
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators.allocation import Allocation
-from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.arrays import Ints
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.network.network import Network
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.interactive.drops import FIRST_TRAINING_DROP, Drops

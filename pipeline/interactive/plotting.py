@@ -24,15 +24,15 @@ from hcnsim.analysis.figures.overlay import CannotOverlayError
 from hcnsim.analysis.figures.style import house_style, legend_entries, open_to_maths
 from hcnsim.analysis.figures.sweep_figures import SweepFigures
 from hcnsim.analysis.store.selection import Selection
-from hcnsim.kernels.allocators.allocation import checked_allocation
-from hcnsim.kernels.allocators.interface import Answer
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.kernels.network.allocation import checked_allocation
+from hcnsim.kernels.network.network import Network
+from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.rates import score
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, suggest
-from hcnsim.pipeline.tasks.rows import tabulate
-from hcnsim.pipeline.tasks.simulate import Answered, Scored
+from hcnsim.pipeline.tasks.simulation.rows import tabulate
+from hcnsim.pipeline.tasks.simulation.simulate import Answered, Scored
 
 
 @contextlib.contextmanager

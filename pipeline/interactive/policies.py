@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hcnsim.kernels.allocators.allocation import Allocation
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.network.network import Network
 from hcnsim.pipeline.errors import InputError
 
 FEATURES = ("is_mmwave", "rate_share", "sinr", "harm", "worst_harm", "load", "progress")

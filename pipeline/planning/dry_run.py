@@ -9,7 +9,7 @@ from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.series import table_of
 from hcnsim.analysis.store.versions import read_versions
 from hcnsim.analysis.store.writing import Rows, rows_of
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError

@@ -4,8 +4,8 @@ import contextlib
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from hcnsim.analysis.store.folder import Folder
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.analysis.store.files.folder import Folder
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.errors import RunError

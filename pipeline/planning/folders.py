@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from hcnsim.analysis.estimates.moments import Survey
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.versions import Version
 from hcnsim.pipeline.config.cases import Case
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from hcnsim.analysis.store.versions import Version
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.plugins.data_files import Accesses
+from hcnsim.pipeline.plugins.files.data_files import Accesses
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.tasks.work import Workload
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.pipeline.config.cases import Case
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.planning.goals import Goal, Wish, by_place
 from hcnsim.pipeline.planning.stock import Stored
 from hcnsim.pipeline.tasks.work import Destination, Piece, Workload, goes_alone

@@ -11,7 +11,7 @@ from hcnsim.analysis.estimates import statistics
 from hcnsim.analysis.estimates.moments import RATE, Survey
 from hcnsim.analysis.estimates.summary import merged_moments
 from hcnsim.pipeline.config.cases import Case
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.planning.goals import by_place, goals_of
 from hcnsim.pipeline.planning.stock import Stock

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import dated_versions
 from hcnsim.analysis.store.store_errors import StoreError

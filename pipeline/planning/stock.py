@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hcnsim.analysis.estimates.moments import Blocks, Survey
 from hcnsim.analysis.store.drop_ranges import shared, union
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.analysis.store.store_errors import StoreError

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.store.drop_ranges import in_words
-from hcnsim.analysis.store.folder import DRAFT_SUFFIX, Folder
+from hcnsim.analysis.store.files.folder import DRAFT_SUFFIX, Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import migrate, was_cut_short
 from hcnsim.analysis.store.selection import Chosen, Selection

@@ -11,13 +11,20 @@ from typing import Any, TypeVar
 from unittest import mock
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.plugins.data_files import Accesses, Contents, DataFiles, changed_message, files_named_in, stamp
-from hcnsim.pipeline.plugins.file_watch import Watch
-from hcnsim.pipeline.plugins.mirror import Mirror
+from hcnsim.pipeline.plugins.code.snapshot import Importer, Snapshot
+from hcnsim.pipeline.plugins.files.data_files import (
+    Accesses,
+    Contents,
+    DataFiles,
+    changed_message,
+    files_named_in,
+    stamp,
+)
+from hcnsim.pipeline.plugins.files.file_watch import Watch
+from hcnsim.pipeline.plugins.files.mirror import Mirror
+from hcnsim.pipeline.plugins.files.patching import USER_CODE
 from hcnsim.pipeline.plugins.parameters import is_built_once
-from hcnsim.pipeline.plugins.patching import USER_CODE
 from hcnsim.pipeline.plugins.plugin import Function, Plugin
-from hcnsim.pipeline.plugins.snapshot import Importer, Snapshot
 
 Result = TypeVar("Result")
 

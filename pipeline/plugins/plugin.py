@@ -12,9 +12,9 @@ from typing import Any
 
 from hcnsim.analysis.store.columns import LATER_PARAMETERS
 from hcnsim.kernels.allocators import REVISIONS
-from hcnsim.pipeline.plugins.data_files import DataFiles
+from hcnsim.pipeline.plugins.code.snapshot import Snapshot
+from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.parameters import canonical
-from hcnsim.pipeline.plugins.snapshot import Snapshot
 
 Function = Callable[..., Any]
 

@@ -14,18 +14,18 @@ from types import ModuleType
 from typing import Any
 
 from hcnsim.kernels.allowed_values import rules_of
-from hcnsim.kernels.radio.path_loss import power_law
+from hcnsim.kernels.radio.channel.path_loss import power_law
 from hcnsim.pipeline.errors import InputError, suggest
-from hcnsim.pipeline.plugins import libraries
 from hcnsim.pipeline.plugins.batching import is_batched
-from hcnsim.pipeline.plugins.data_files import Accesses, DataFiles, declared_files, files_named_in
-from hcnsim.pipeline.plugins.fingerprint import Fingerprint, UnidentifiableError
+from hcnsim.pipeline.plugins.code import libraries
+from hcnsim.pipeline.plugins.code.fingerprint import Fingerprint, UnidentifiableError
+from hcnsim.pipeline.plugins.code.module_search import constants_in
+from hcnsim.pipeline.plugins.code.snapshot import Importer, Snapshot, UnseenImportError, locate, read_snapshot
+from hcnsim.pipeline.plugins.files.data_files import Accesses, DataFiles, declared_files, files_named_in
+from hcnsim.pipeline.plugins.files.patching import USER_CODE
 from hcnsim.pipeline.plugins.instance import accesses, own_machine_code, watch_for
-from hcnsim.pipeline.plugins.module_search import constants_in
 from hcnsim.pipeline.plugins.parameters import Spellings, user_params
-from hcnsim.pipeline.plugins.patching import USER_CODE
 from hcnsim.pipeline.plugins.plugin import Function, Plugin, user_traceback
-from hcnsim.pipeline.plugins.snapshot import Importer, Snapshot, UnseenImportError, locate, read_snapshot
 from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.value_checks import checked_fields, section
 
@@ -59,7 +59,10 @@ class Resolver:
         target = params.pop("_target_", None)
         for name, function in built_in.items():
             full_name = f"{function.__module__}.{name}"
-            if target is function or target in (name, full_name.replace(".radio.", ".")):  # as users' files have it
+            if target is function or target in (
+                name,
+                full_name.replace(".radio.channel.", "."),
+            ):  # as users' files have it
                 return Plugin(full_name, _built_in_params(key, inspect.unwrap(function), params), None)
         if callable(target):
             function, problem = target, key
@@ -146,7 +149,7 @@ class Resolver:
                 return _Code(snapshot, loaded, accesses(watch, self._files))
 
     def _copied(self, key: str, function: Function) -> _Code:
-        from hcnsim.pipeline.plugins.copying import has_stable_identity, pickled
+        from hcnsim.pipeline.plugins.code.copying import has_stable_identity, pickled
 
         try:
             seen = Fingerprint(function)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hcnsim.analysis.store.writing import Rows
-from hcnsim.pipeline.plugins.data_files import Accesses
+from hcnsim.pipeline.plugins.files.data_files import Accesses
 from hcnsim.pipeline.tasks.task import TaskError
 
 

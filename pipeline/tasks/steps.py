@@ -11,9 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 from hcnsim.kernels.native.code_cache import announce_with
 from hcnsim.pipeline.errors import RunError, UserCodeError
-from hcnsim.pipeline.plugins.data_files import MOST_SHIPPED_BYTES
+from hcnsim.pipeline.plugins.files.data_files import MOST_SHIPPED_BYTES
+from hcnsim.pipeline.plugins.files.mirror import FileMissingError
 from hcnsim.pipeline.plugins.instance import Instance, instance_of
-from hcnsim.pipeline.plugins.mirror import FileMissingError
 from hcnsim.pipeline.tasks.results import FilesNeeded, Stop, UserFailure
 from hcnsim.pipeline.tasks.task import Host, TaskError
 from hcnsim.pipeline.tasks.work import Workload
@@ -63,8 +63,8 @@ def rows_of_drops(
     work: Workload, instances: Mapping[str, Instance], drops: range, parts: Sequence[str], host: Host
 ) -> RowsByPart | UserFailure:
     # Imported here, so that a driver which only hands tasks out never loads Numba.
-    from hcnsim.pipeline.tasks.rows import tabulate
-    from hcnsim.pipeline.tasks.simulate import simulate
+    from hcnsim.pipeline.tasks.simulation.rows import tabulate
+    from hcnsim.pipeline.tasks.simulation.simulate import simulate
 
     case = work.case
     try:

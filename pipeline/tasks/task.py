@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
-from hcnsim.pipeline.plugins.data_files import Contents
+from hcnsim.pipeline.plugins.files.data_files import Contents
 from hcnsim.pipeline.plugins.resources import Resources
 
 Result = TypeVar("Result", covariant=True)

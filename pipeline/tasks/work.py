@@ -5,12 +5,12 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Origin, Series
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.kernels.allocators import SLOW
 from hcnsim.pipeline.config.cases import Allocator, Case, series_of
-from hcnsim.pipeline.config.jobs import JobId
+from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.plugins.resources import Resources
 
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from typing import Protocol, TypeVar, cast
 
-from hcnsim.pipeline.plugins.data_files import Contents, DataFiles
+from hcnsim.pipeline.plugins.files.data_files import Contents, DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Host, Task, TaskError, attempt
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.tasks.results import TaskResult
 from hcnsim.pipeline.tasks.work import Piece

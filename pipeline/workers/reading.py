@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from hcnsim.analysis.estimates.moments import Blocks, Survey
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
-from hcnsim.pipeline.tasks.check import Check
+from hcnsim.pipeline.tasks.survey import Check
 from hcnsim.pipeline.tasks.task import Host
 from hcnsim.pipeline.tasks.work import Destination
 from hcnsim.pipeline.workers.pool import Pool, map_tasks

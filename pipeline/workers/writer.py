@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import Rows, add_rows
 from hcnsim.pipeline.tasks.task import TaskError

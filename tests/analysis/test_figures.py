@@ -24,7 +24,7 @@ from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.figures.sweep_figures import SweepFigures
 from hcnsim.analysis.report.claim_comparison import compare, most_drops
 from hcnsim.analysis.report.publish import SweepReport
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import select_stored
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.closing_output import _as_in_paper

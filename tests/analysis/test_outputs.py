@@ -16,7 +16,7 @@ from support import HCNSIM, SMALL, run, stored
 from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.figures.sweep_figures import SweepFigures
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import select_stored
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.paper import SWEEPS

@@ -12,7 +12,7 @@ from hcnsim.analysis.estimates.link_distributions import _summarise_series, summ
 from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.mean_gain import mean_gain
 from hcnsim.analysis.estimates.moments import MOMENTS, moments
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import select_stored
 from hcnsim.pipeline import api
 

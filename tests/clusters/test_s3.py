@@ -18,9 +18,9 @@ import reference
 from mock_s3 import refusal
 from support import ROOT, SMALL, Process, comparable, run, shard_files, stored, wait_for, write
 
-from hcnsim.analysis.store import bucket
-from hcnsim.analysis.store.aws_settings import proxy_for
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files import bucket
+from hcnsim.analysis.store.files.aws_settings import proxy_for
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.pipeline import api
 
@@ -85,7 +85,7 @@ def test_a_long_busy_spell_is_mentioned_once_and_ends_with_the_right_advice(s3, 
 
 def test_ctrl_c_ends_the_wait_and_the_clean_up_does_not_wait_again(s3):
     script = (
-        "from hcnsim.analysis.store.folder import Folder\n"
+        "from hcnsim.analysis.store.files.folder import Folder\n"
         "folder = Folder.at('s3://bucket/study')\n"
         "try: folder.write('a', b'a')\n"
         "finally: folder.remove('a')"

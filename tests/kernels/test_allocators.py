@@ -11,10 +11,11 @@ from support import WIDE, network, scenario
 from twin import Paper, every_allocation
 
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators import exact, ledger, screen
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.scenario import Layout
+from hcnsim.kernels.searching import ledger, screen
+from hcnsim.kernels.searching.proofs import exact
 
 tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
 GRID = Layout(((0, 0),), pairs=tuple((0, (x, y), (x + 1, y)) for x in (0, 4, 8) for y in (-3, 0, 3)))
@@ -238,7 +239,7 @@ def test_the_bound_holds_at_any_budget(point, drop, budget, tolerance):
 
 @given(scenarios(cells=3, pairs_max=4), drops, st.sampled_from([300, 10**4, 10**8]))
 def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
-    from hcnsim.kernels.allocators.certificate import upper_bounds_bps
+    from hcnsim.kernels.searching.proofs.certificate import upper_bounds_bps
 
     batch = one_drop(point, 0, drop)
     net = Network(batch)
@@ -248,7 +249,7 @@ def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
 
 @given(scenarios(cells=2, pairs_max=5), drops, st.sampled_from([0, 10, 60, 10**9]), st.booleans())
 def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
-    from hcnsim.kernels.allocators.pricing import prove_profit
+    from hcnsim.kernels.searching.proofs.pricing import prove_profit
 
     batch = one_drop(point, 0, drop)
     net, band = Network(batch), point.cellular_bands * mmwave

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from support import network, scenario
 
-from hcnsim.kernels.radio import antenna, path_loss
+from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.scenario import Layout
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support import scenario
 
-from hcnsim.kernels.radio import antenna, path_loss
 from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.pipeline.sites.layout import keys_set_by

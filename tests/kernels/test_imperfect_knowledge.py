@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from support import scenario
 
-from hcnsim.kernels.radio import antenna
 from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.radio.channel import antenna
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.scenario import Layout
 

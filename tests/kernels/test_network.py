@@ -11,9 +11,9 @@ import pytest
 from support import WIDE, network, scenario
 
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators.allocation import Allocation
-from hcnsim.kernels.allocators.network import Network
 from hcnsim.kernels.allowed_values import SettingError
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 
 GAIN = [[90.0, 2.0, 0.3], [7.0, 40.0, 11.0], [0.5, 3.0, 600.0]]

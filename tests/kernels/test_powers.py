@@ -10,10 +10,10 @@ from strategies import drops, scenarios
 from support import WIDE, network, scenario
 
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators import power_updates
-from hcnsim.kernels.allocators.allocation import Allocation
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.kernels.network.allocation import Allocation
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
+from hcnsim.kernels.searching import power_updates
 from hcnsim.pipeline import api
 
 LINK_SCHEDULING = "scenario=link_scheduling"

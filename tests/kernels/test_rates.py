@@ -7,7 +7,7 @@ from strategies import drops, scenarios, scenarios_beyond_the_paper
 from support import network, scenario
 from twin import Paper
 
-from hcnsim.kernels.allocators.network import Network
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.kernels.radio.rates import score

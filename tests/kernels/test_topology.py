@@ -5,8 +5,8 @@ from support import network, scenario
 
 from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.radio import batches
+from hcnsim.kernels.radio.geometry.topology import draw_cells, draw_devices
 from hcnsim.kernels.radio.scenario import Layout
-from hcnsim.kernels.radio.topology import draw_cells, draw_devices
 from hcnsim.kernels.randomness.streams import Streams
 
 

@@ -9,7 +9,7 @@ import torch
 from support import ROOT, command, run, stored, write
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.plugins.fingerprint import Fingerprint
+from hcnsim.pipeline.plugins.code.fingerprint import Fingerprint
 
 SCRIPT = """
     import sys, torch

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import ROOT, command, run, write
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.sites.layout import read_layout
 

@@ -10,10 +10,10 @@ from hcnsim.analysis.store.columns import SCENARIO
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.scenario import Scenario
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.composition import Invocation
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.hydra_call import Invocation
+from hcnsim.pipeline.config.composing.user_configs import packaged
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.config.user_configs import packaged
 
 STUDY = """\
 # @package _global_

@@ -5,8 +5,8 @@ import pickle
 import pytest
 from support import SMALL, run
 
-from hcnsim.pipeline.plugins.copying import pickled
-from hcnsim.pipeline.plugins.fingerprint import Fingerprint
+from hcnsim.pipeline.plugins.code.copying import pickled
+from hcnsim.pipeline.plugins.code.fingerprint import Fingerprint
 
 IMPORTS = "import dataclasses, enum, functools, typing, numba, numpy as np\n"
 

@@ -150,7 +150,7 @@ def test_a_functions_parameters_are_set_and_swept_like_any_others(kernel):
 
 def test_the_digest_does_not_follow_the_order_of_a_set():
     script = (
-        "from hcnsim.pipeline.plugins.fingerprint import Fingerprint\nNAMES = set('abcdefgh')\n"
+        "from hcnsim.pipeline.plugins.code.fingerprint import Fingerprint\nNAMES = set('abcdefgh')\n"
         "print(Fingerprint(lambda name: name in NAMES or name in {'x', 'y', 'z'}).digest)"
     )
     assert (

@@ -18,7 +18,7 @@ from support import KEY, Kill, killed_at, request_for, run, small_blocks, stored
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.writing import Rows
 from hcnsim.pipeline import run as loop
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.planning.goals import goals_of

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from support import SMALL, Kill, killed_at, run, small_blocks, stored, write
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series
 from hcnsim.pipeline import api
 

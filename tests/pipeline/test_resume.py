@@ -11,7 +11,7 @@ import pytest
 from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
 
 from hcnsim.analysis.store import shards
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.pipeline import api
 

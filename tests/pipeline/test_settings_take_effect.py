@@ -9,9 +9,9 @@ from support import ROOT, SMALL, command, request_for, run, write
 
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands import paper
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.composition import Invocation
-from hcnsim.pipeline.config.jobs import checked_jobs, expand
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.hydra_call import Invocation
+from hcnsim.pipeline.config.composing.jobs import checked_jobs, expand
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.errors import InputError
 

@@ -13,9 +13,9 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from support import write
 
-from hcnsim.pipeline.config import sharing
-from hcnsim.pipeline.config.compose import compose
-from hcnsim.pipeline.config.composition import Invocation, hydra_for
+from hcnsim.pipeline.config.composing import sharing
+from hcnsim.pipeline.config.composing.compose import compose
+from hcnsim.pipeline.config.composing.hydra_call import Invocation, hydra_for
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.errors import InputError
 

@@ -17,12 +17,12 @@ import pytest
 from support import SMALL, command, run, stored, write
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.plugins import data_files
-from hcnsim.pipeline.plugins.file_watch import Watch
+from hcnsim.pipeline.plugins.files import data_files
+from hcnsim.pipeline.plugins.files.file_watch import Watch
+from hcnsim.pipeline.plugins.files.mirror import FileMissingError
 from hcnsim.pipeline.plugins.instance import Instance
-from hcnsim.pipeline.plugins.mirror import FileMissingError
 
 MINE = ("allocator=[]", "+allocator.mine._target_=mine.choose", *SMALL, "drops=12")
 CHOOSE = "\ndef choose(network, rng, path=None): return [int(band(network, path))] * network.n_pairs\n"

@@ -3,7 +3,7 @@
 import pytest
 from support import SMALL, request_for, shard_files
 
-from hcnsim.analysis.store.folder import Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.pipeline.tasks.compute import Compute
 from hcnsim.pipeline.tasks.task import Host
 from hcnsim.pipeline.tasks.work import Destination, Piece, Workload

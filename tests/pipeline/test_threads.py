@@ -13,7 +13,7 @@ from support import SMALL, Process, run, shard_files, stored, wait_for
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hcnsim.pipeline import api
-from hcnsim.pipeline.tasks import simulate
+from hcnsim.pipeline.tasks.simulation import simulate
 from hcnsim.pipeline.workers import backlog, dispatch, pools
 from hcnsim.pipeline.workers.pool import InlinePool
 

@@ -18,11 +18,11 @@ from support import KEY, ROOT, Kill, comparable, killed_at, request_for, run, sh
 from hcnsim.analysis.store import columns, shards
 from hcnsim.kernels.allocators import BUILT_IN, REVISIONS
 from hcnsim.kernels.allowed_values import rules_of
-from hcnsim.kernels.radio import antenna, path_loss
+from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.pipeline import api
-from hcnsim.pipeline.config.compose import compose
+from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.tasks import rows, simulate
+from hcnsim.pipeline.tasks.simulation import rows, simulate
 
 RELEASED = ROOT / "tests/released"
 OWN_SWEEPS = json.loads((RELEASED / "sweeps.json").read_text())
@@ -115,7 +115,7 @@ def test_rows_of_a_function_that_called_the_earlier_wmmse_fail_their_spot_check(
         mine = {"mine": functools.partial(api.allocators.wmmse, iterations=50)}
         return run("scenario=link_scheduling", "allocator=[]", "drops=2", allocators=mine)
 
-    with mock.patch("hcnsim.kernels.allocators.power_updates.DIMMED_SINR", 0):
+    with mock.patch("hcnsim.kernels.searching.power_updates.DIMMED_SINR", 0):
         rows()
     with pytest.raises(api.RunError, match="n_active_pairs was"):
         rows()

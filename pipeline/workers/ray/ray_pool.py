@@ -14,7 +14,7 @@ from typing import Any
 import ray
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.plugins.data_files import DataFiles
+from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Task, TaskError
 from hcnsim.pipeline.workers.pool import Ended

@@ -1,0 +1,1 @@
+"""What a user's function sees and returns."""

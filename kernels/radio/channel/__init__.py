@@ -1,0 +1,1 @@
+"""From places to gains: path loss, antennas and fading."""

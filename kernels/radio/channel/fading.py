@@ -1,0 +1,111 @@
+"""Fading and shadowing: the random factor on the gain of each path, as it is known and as it scores."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
+from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.randomness.streams import Streams
+
+Shape = tuple[int, int]  # transmitters and receivers of one drop
+
+
+class Factors(NamedTuple):
+    """On the power of each path, (drop, tx link, receiver), or None for 1.
+
+    Receivers are the pairs', then the stations. The mm-wave factors are of pairs alone.
+    """
+
+    cellular: Floats | None
+    mmwave: Floats | None
+
+
+def path_factors(s: Scenario, n_pairs: int, streams: Streams) -> tuple[Factors, Factors]:
+    """Those that an allocator sees, and those that score it: one object twice, where they agree."""
+    cellular_shape = n_pairs + s.cells * s.cellular_bands, n_pairs + s.cells
+    shadowing = _shadowing(s, n_pairs, cellular_shape, streams)
+
+    cellular = mmwave = None
+    if s.cellular_bands and s.fading != "none":
+        cellular = _nakagami(s.fading_m, cellular_shape if s.fading == "per_link" else (1, 1), streams, "fading")
+        cellular = np.broadcast_to(cellular, (len(cellular), *cellular_shape))
+    if s.mmwave_bands and s.mmwave_fading != "none":
+        mmwave = _nakagami(s.fading_m, (n_pairs, n_pairs), streams, "mmwave_fading")
+    if cellular is None and mmwave is None:
+        return shadowing, shadowing
+
+    faded = _product(shadowing, Factors(cellular, mmwave))
+    if s.fading_known == "none":
+        return shadowing, faded
+    if s.fading_known == "exact" or not s.distance_moved_m:
+        return faded, faded
+    if cellular is not None:
+        ends_that_move = np.repeat([2, 1], [n_pairs, s.cells])  # stations stand still
+        rho = _correlation(s.distance_moved_m, s.cellular_carrier_hz) ** ends_that_move
+        cellular = _aged(cellular, s.fading_m, rho, streams, "fading")
+    if mmwave is not None:
+        rho = np.full(n_pairs, _correlation(s.distance_moved_m, s.mmwave_carrier_hz) ** 2)
+        mmwave = _aged(mmwave, s.fading_m, rho, streams, "mmwave_fading")
+    return faded, _product(shadowing, Factors(cellular, mmwave))
+
+
+def _drawn(
+    streams: Streams, purpose: str, shape: Shape, fill: Callable[[np.random.Generator, Floats], object]
+) -> Floats:
+    """(drop, tx, receiver). Row by row, so the users of a further band leave the other paths' draws as they were."""
+    draws = np.empty((len(streams.drops), *shape))
+    for rng, of_drop in zip(streams.generators(purpose), draws, strict=True):
+        fill(rng, of_drop)
+    return draws
+
+
+def _normal(shape: Shape, streams: Streams, purpose: str) -> Floats:
+    return _drawn(streams, purpose, shape, lambda rng, out: rng.standard_normal(out=out))
+
+
+def _gamma(gamma_shape: float, shape: Shape, streams: Streams, purpose: str) -> Floats:
+    return _drawn(streams, purpose, shape, lambda rng, out: rng.standard_gamma(gamma_shape, out=out))
+
+
+def _shadowing(s: Scenario, n_pairs: int, shape: Shape, streams: Streams) -> Factors:
+    """Log-normal, and the same at both carriers."""
+    if not s.shadowing_db:
+        return Factors(None, None)
+    factors = np.exp(s.shadowing_db * math.log(10) / 10 * _normal(shape, streams, "shadowing"))
+    return Factors(factors, factors[:, :n_pairs, :n_pairs])
+
+
+def _nakagami(m: float, shape: Shape, streams: Streams, purpose: str) -> Floats:
+    """The power of Nakagami-m fading: Gamma with shape m and mean 1. At m = 1 it is Rayleigh's |h|²."""
+    return _gamma(m, shape, streams, purpose) / m
+
+
+def _correlation(distance_m: float, carrier_hz: float) -> float:
+    """Jakes: J0(2π d / λ), between the amplitudes before and after one end of a path has moved."""
+    from scipy.special import j0
+
+    return float(j0(2 * math.pi * distance_m * carrier_hz / LIGHT_M_PER_S))
+
+
+def _aged(power: Floats, m: float, rho: Floats, streams: Streams, purpose: str) -> Floats:
+    """The power after the move, with the same distribution and a correlation of rho², given for each receiver.
+
+    aged = (1 - rho²) / 2m * noncentral χ² with 2m degrees of freedom and noncentrality 2m rho² power / (1 - rho²).
+    That χ² is a shifted normal, squared, plus a central χ² of one degree less; in this form rho may reach 1.
+    """
+    shape, variance = (power.shape[1], power.shape[2]), (1 - rho**2) / (2 * m)
+    along = np.abs(rho) * np.sqrt(power) + np.sqrt(variance) * _normal(shape, streams, f"{purpose}.along")
+    if m == 1:  # the same distribution from a far quicker sampler
+        across = _normal(shape, streams, f"{purpose}.across") ** 2
+    else:
+        across = 2 * _gamma(m - 0.5, shape, streams, f"{purpose}.across")
+    return np.asarray(along**2 + variance * across)
+
+
+def _product(first: Factors, second: Factors) -> Factors:
+    cellular, mmwave = (b if a is None else a if b is None else a * b for a, b in zip(first, second, strict=True))
+    return Factors(cellular, mmwave)

@@ -1,0 +1,210 @@
+"""From a topology to gain tables. Eqs. 1-3 and 16-18."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.radio.channel import antenna, compiled_3gpp, compiled_gains, path_loss
+from hcnsim.kernels.radio.channel.fading import Factors
+from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.geometry.topology import Topology
+from hcnsim.kernels.radio.scenario import Model, Scenario
+from hcnsim.kernels.randomness.streams import Streams
+
+ByMode = tuple[Floats, Floats]  # cellular, then mm-wave
+
+_ENVIRONMENTS = {
+    path_loss.indoor_office: compiled_3gpp.indoor_office,
+    path_loss.urban_micro: compiled_3gpp.urban_micro,
+}
+_AT_PARTNERS = np.empty((0, 0))
+
+
+def gain_tables(s: Scenario, topology: Topology, streams: Streams, factors: Factors) -> Tables:
+    n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
+    cellular, mmwave = _path_gains(s, topology, streams)
+    signal, width_hz = np.zeros((drops, 2, n_links)), np.zeros((drops, 2, n_links))
+
+    if s.cellular_bands:
+        if factors.cellular is not None:
+            cellular *= factors.cellular[:, :, _receiver_of_link(topology)]
+        _move_diagonal(cellular, signal[:, CELLULAR])
+        width_hz[:, CELLULAR] = s.cellular_bandwidth_hz
+    else:
+        cellular = np.zeros((drops, n_links, n_links))
+
+    if s.mmwave_bands:
+        _apply_beams(mmwave, s, topology)
+        if factors.mmwave is not None:
+            mmwave *= factors.mmwave
+        _move_diagonal(mmwave, signal[:, MMWAVE, :n_pairs])
+        if s.mui_factor != 1:
+            mmwave *= s.mui_factor
+        # Eq. 13: blockage scales a mm-wave pair's rate by exp(-β * its own length).
+        length_m = np.maximum(topology.length_m(), s.min_distance_m)
+        width_hz[:, MMWAVE] = s.mmwave_bandwidth_hz * np.exp(-s.blockage_per_m * length_m)
+    else:
+        mmwave = np.zeros((drops, n_pairs, n_pairs))
+
+    if s.reuse_factor > 1:
+        colour = topology.cell % s.reuse_factor
+        share_bands = colour[:, :, None] == colour[:, None, :]
+        cellular *= share_bands
+        mmwave *= share_bands[:, :n_pairs, :n_pairs]
+
+    snr_gap = _linear(s.snr_gap_db)
+    signal /= snr_gap
+    user_bands, n_bands = np.arange(n_links - n_pairs) // s.cells, s.cellular_bands + s.mmwave_bands
+    return Tables(cellular, mmwave, signal, width_hz, user_bands, n_pairs, s.cellular_bands, n_bands, snr_gap)
+
+
+def _linear(db: float) -> float:
+    return float(10 ** (db / 10))
+
+
+def _move_diagonal(table: Floats, signal: Floats) -> None:
+    diagonal = table.reshape(len(table), table.shape[1] ** 2)[:, :: table.shape[1] + 1]
+    signal[:] = diagonal
+    diagonal[:] = 0
+
+
+def _unwrapped(model: Model) -> tuple[Model, dict[str, Any]]:
+    """A model's function, and the parameters that it was given."""
+    return (model.func, model.keywords) if isinstance(model, functools.partial) else (model, {})
+
+
+def _by_receiver(n_pairs: int, count: int, of_device: float, of_station: float) -> Floats:
+    values = np.empty(count)
+    values[:n_pairs], values[n_pairs:] = of_device, of_station
+    return values
+
+
+def _receiver_of_link(topology: Topology) -> Ints:
+    """A cell's users share one receiver, the station, and so share its draws of fading and shadowing."""
+    n_pairs = topology.n_pairs
+    return np.concatenate([np.arange(n_pairs), n_pairs + topology.cell[0, n_pairs:]])
+
+
+def _receivers(s: Scenario, topology: Topology) -> tuple[Floats, Floats]:
+    """Places, (drop, xy, receiver), and heights: of the pairs' receivers, then of the stations."""
+    n_pairs = topology.n_pairs
+    places_m = np.concatenate([topology.rx_m[..., :n_pairs], topology.stations_m], axis=-1)
+    return places_m, _by_receiver(n_pairs, n_pairs + s.cells, s.device_height_m, s.station_height_m)
+
+
+def _path_gains(s: Scenario, topology: Topology, streams: Streams) -> ByMode:
+    """Power over noise, (drop, tx, rx), before fading and beams. A mode that has no band has no links here."""
+    n_pairs, n_links = topology.n_pairs, topology.cell.shape[1] if s.cellular_bands else 0
+    cellular_db = s.cellular_power_dbm + s.device_gain_dbi - s.cellular_noise_dbm_per_hz - s.noise_figure_db
+    cellular = _linear(cellular_db) / s.cellular_bandwidth_hz
+    mmwave = _linear(s.mmwave_power_dbm - s.mmwave_noise_dbm_per_hz - s.noise_figure_db) / s.mmwave_bandwidth_hz
+    scales = (
+        _by_receiver(n_pairs, n_links, _linear(s.device_gain_dbi) * cellular, _linear(s.station_gain_dbi) * cellular),
+        np.full(n_pairs if s.mmwave_bands else 0, mmwave),
+    )
+    if s.path_loss is path_loss.power_law:
+        mmwave_scale = scales[MMWAVE] * path_loss.free_space_constant(s.mmwave_carrier_hz)
+        return _power_law(s, topology, s.path_loss_exponent, (scales[CELLULAR], mmwave_scale))
+    if s.path_loss is path_loss.itu_p1411:
+        return _itu_gains(s, topology, scales)
+    model, parameters = _unwrapped(s.path_loss)
+    if model is path_loss.indoor_office or model is path_loss.urban_micro:
+        return _3gpp_gains(s, topology, streams, scales, _ENVIRONMENTS[model](**parameters))
+    return _modelled_gains(s, topology, streams, scales)
+
+
+def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByMode) -> ByMode:
+    rise_m = _by_receiver(topology.n_pairs, topology.cell.shape[1], 0.0, s.station_height_m - s.device_height_m)
+    cellular, mmwave = (
+        compiled_gains.power_law_gains(topology.tx_m, topology.rx_m, rise_m, s.min_distance_m, exponent, scale)
+        for scale in scales
+    )
+    return cellular, mmwave
+
+
+def _itu_gains(s: Scenario, topology: Topology, scales: ByMode) -> ByMode:
+    """The gain at the breakpoint, times (breakpoint / distance)², and times that again beyond the breakpoint."""
+    squares_m2, at_breakpoint = [], []
+    for scale, carrier_hz in zip(scales, s.carriers_hz, strict=True):
+        rx_height_m = _by_receiver(topology.n_pairs, len(scale), s.device_height_m, s.station_height_m)
+        breakpoint_m, loss_db = path_loss.itu_breakpoint(carrier_hz, s.device_height_m, rx_height_m)
+        squares_m2.append(breakpoint_m**2)
+        at_breakpoint.append(scale * 10 ** (-loss_db / 10))
+    tables = _power_law(s, topology, 2.0, (squares_m2[CELLULAR], squares_m2[MMWAVE]))
+    for table, gain in zip(tables, at_breakpoint, strict=True):
+        table *= np.minimum(table, 1)
+        table *= gain
+    return tables
+
+
+def _empty_tables(topology: Topology, scales: ByMode) -> ByMode:
+    cellular, mmwave = (np.empty((len(topology.cell), len(scale), len(scale))) for scale in scales)
+    return cellular, mmwave
+
+
+def _3gpp_gains(
+    s: Scenario, topology: Topology, streams: Streams, scales: ByMode, environment: compiled_3gpp.Environment
+) -> ByMode:
+    tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
+    cellular, mmwave = (
+        compiled_3gpp.at_carrier(environment, hz, s.device_height_m, rx_height_m) for hz in s.carriers_hz
+    )
+    compiled_3gpp.fill_gains(
+        tables,
+        scales,
+        (cellular, mmwave),
+        environment,
+        streams.states("path_loss"),
+        topology.tx_m,
+        receivers_m,
+        rx_height_m - s.device_height_m,
+        _receiver_of_link(topology),
+        s.min_distance_m,
+    )
+    return tables
+
+
+def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: ByMode) -> ByMode:
+    """From any path-loss function, which sees one drop at a time."""
+    tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
+    receiver = _receiver_of_link(topology)
+    for drop, rng in enumerate(streams.generators("path_loss")):
+        dx, dy = receivers_m[drop, :, None, :] - topology.tx_m[drop, :, :, None]
+        ground_m = np.sqrt(dx * dx + dy * dy)
+        distance_m = np.maximum(np.hypot(ground_m, rx_height_m - s.device_height_m), s.min_distance_m)
+        for shared in (ground_m, distance_m, rx_height_m):
+            shared.flags.writeable = False
+        start = rng.bit_generator.state
+        for mode, carrier_hz in enumerate(s.carriers_hz):
+            if links := len(scales[mode]):
+                rng.bit_generator.state = start
+                paths = path_loss.Paths(
+                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, mode == MMWAVE
+                )
+                gain = 10 ** (-s.path_loss(paths, rng) / 10)
+                tables[mode][drop] = gain[:links, receiver[:links]] * scales[mode]
+    return tables
+
+
+def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:
+    """Gt * Gr of every path between pairs. Each end takes its aim, then turns by the misalignment."""
+    beamwidth_deg, n_pairs = s.beamwidth_deg, topology.n_pairs
+    if s.antenna is antenna.ieee_802_15_3c:
+        lobes = beamwidth_deg, antenna.peak_dbi(beamwidth_deg), antenna.side_lobe_dbi(beamwidth_deg)
+        kept_aim_deg = _AT_PARTNERS if topology.aim_deg is None else topology.aim_deg
+        compiled_gains.apply_beams(mmwave, topology.tx_m, topology.rx_m, kept_aim_deg, s.misalignment_deg, lobes)
+        return
+    if _unwrapped(s.antenna)[0] is antenna.isotropic:
+        mmwave *= _linear(2 * s.antenna(np.zeros(1), beamwidth_deg)[0])
+        return
+    aims_deg = topology.partner_direction_deg() if topology.aim_deg is None else topology.aim_deg
+    for table, tx_m, rx_m, aim_deg in zip(
+        mmwave, topology.tx_m, topology.rx_m, aims_deg - s.misalignment_deg, strict=True
+    ):
+        dx, dy = rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None]
+        direction_deg = np.degrees(np.arctan2(dy, dx))
+        for end_deg in (aim_deg[:, None], aim_deg[None, :]):
+            angle_deg = np.abs((direction_deg - end_deg + 180) % 360 - 180)
+            table *= 10 ** (s.antenna(angle_deg, beamwidth_deg) / 10)

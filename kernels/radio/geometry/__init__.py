@@ -1,0 +1,1 @@
+"""Where stations and devices stand."""

@@ -1,0 +1,35 @@
+"""The baselines of link scheduling: all pairs share one band, and each is on at full power, or off."""
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.native.compilation import entry
+from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.searching.ledger import NOWHERE, SUM_RATE, gain_of_toggle, move, open_ledger
+from hcnsim.kernels.searching.power_updates import wmmse_shares
+
+# Both are part of the definition: more updates switch too many pairs off.
+FPLINQ_UPDATES = 100
+FPLINQ_THRESHOLD = 0.25
+
+
+def fplinq_shares(tables: Tables, bands: Ints) -> Floats:
+    without_gap = tables._replace(signal=tables.signal * tables.snr_gap, snr_gap=1.0)
+    return (wmmse_shares(without_gap, bands, FPLINQ_UPDATES) > FPLINQ_THRESHOLD).astype(np.float64)
+
+
+def greedy_shares(tables: Tables, band: int) -> Floats:
+    signal = tables.signal[:, CELLULAR if band < tables.n_cellular_bands else MMWAVE, : tables.n_pairs]
+    return _switch_on_in_order(tables, band, np.argsort(-signal, axis=1, kind="stable"))
+
+
+@entry
+def _switch_on_in_order(tables: Tables, band: int, order: Ints) -> Floats:
+    shares, nowhere = np.zeros(order.shape), np.full(tables.n_pairs, NOWHERE)
+    for drop in range(len(order)):
+        ledger = open_ledger(tables, drop, SUM_RATE, nowhere)
+        for pair in order[drop]:
+            if gain_of_toggle(ledger, pair, band) > 0:
+                move(ledger, pair, band)
+                shares[drop, pair] = 1
+    return shares

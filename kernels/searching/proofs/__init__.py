@@ -1,0 +1,1 @@
+"""The exact optimum, and proven bounds on it."""

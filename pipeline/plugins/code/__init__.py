@@ -1,0 +1,1 @@
+"""A user's code, from a module or a cell: copying and identifying it."""

@@ -1,0 +1,1 @@
+"""From a case and some drops to their rows."""

@@ -1,0 +1,183 @@
+"""From scored batches to the rows of the stored tables."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
+from hcnsim.analysis.store.shards import row_schema
+from hcnsim.kernels.arrays import Ints
+from hcnsim.kernels.radio.answer import power_share_of
+from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
+from hcnsim.kernels.radio.metrics import drop_metrics
+from hcnsim.pipeline.config.cases import Allocator, Metric
+from hcnsim.pipeline.tasks.simulation.simulate import Scored
+
+Columns = dict[str, Any]  # one entry for each row, which in a list column is an array; NaN or None for null
+_WORDS = {"kind": ["cellular", "d2d"], "mode": ["cellular", "mmwave", "off"]}
+
+
+def tabulate(
+    batches: Iterable[Scored], parts: Sequence[str], allocators: Sequence[Allocator], metrics: Sequence[Metric] = ()
+) -> dict[str, list[pa.Table]]:
+    """For each part, each allocator's rows in order of drop."""
+    makers: dict[str, Callable[[Scored], list[Columns]]] = {
+        "drops": _drops,
+        "links": _links,
+        "gain_tables": _gain_tables,
+        OWN_NUMBERS: lambda scored: _reported(scored, allocators),
+        **{metric.part: _measured(metric) for metric in metrics},
+    }
+    made: dict[str, list[list[Columns]]] = {part: [] for part in parts}
+    for scored in batches:
+        for part in parts:
+            made[part].append(makers[part](scored))
+    return {part: _to_arrow(table_of(part), made[part]) for part in parts}
+
+
+def _to_arrow(table: str, batches: Sequence[Sequence[Columns]]) -> list[pa.Table]:
+    """One table for each allocator, from its columns in each batch. A column that they share is converted once."""
+    by_allocator, schema = list(zip(*batches, strict=True)), row_schema(table)
+    tables: list[pa.Table] = []
+    for chunks in by_allocator:
+        shared = [name for name in schema.names if tables and _are_the_same(name, chunks, by_allocator[0])]
+        if "drop" not in shared:
+            order = np.argsort(np.concatenate([chunk["drop"] for chunk in chunks]), kind="stable")
+        arrays = [
+            tables[0][field.name]
+            if field.name in shared
+            else _array(field, [chunk[field.name] for chunk in chunks], order)
+            for field in schema
+        ]
+        tables.append(pa.Table.from_arrays(arrays, schema=schema))
+    return tables
+
+
+def _are_the_same(name: str, chunks: Sequence[Columns], others: Sequence[Columns]) -> bool:
+    return all(chunk[name] is other[name] for chunk, other in zip(chunks, others, strict=True))
+
+
+def _array(field: pa.Field, columns: Sequence[Any], order: Ints) -> pa.Array:
+    if columns[0] is None:
+        return pa.nulls(len(order), field.type)
+    if pa.types.is_list(field.type) or isinstance(columns[0], list):
+        rows = [row for column in columns for row in column]
+        return pa.array([rows[index] for index in order], field.type)
+    values = np.concatenate(columns)[order]
+    if field.name in _WORDS:
+        return pa.array(_WORDS[field.name]).take(values.astype(np.int8))
+    if values.dtype.kind != "f" or not (missing := np.isnan(values)).any():
+        return pa.array(values, field.type)
+    return pa.array(np.where(missing, 0, values), field.type, mask=missing)
+
+
+def _drops(scored: Scored) -> list[Columns]:
+    metrics = drop_metrics(scored.rates, scored.batch.full_power_w)
+    return [
+        {
+            "drop": scored.batch.streams.drops,
+            **{name: values[:, index] for name, values in metrics.items()},
+            "iterations": reply.answer.iterations,
+            "upper_bound_bps": reply.answer.upper_bound_bps,
+            "floor_violations": reply.answer.floor_violations,
+            "runtime_s": reply.runtime_s,
+        }
+        for index, reply in enumerate(scored.answered)
+    ]
+
+
+def _links(scored: Scored) -> list[Columns]:
+    topology, rates = scored.batch.topology, scored.rates
+    link = np.tile(np.arange(topology.cell.shape[1]), len(topology.cell))
+    shared = {
+        "drop": np.repeat(scored.batch.streams.drops, topology.cell.shape[1]),
+        "link": link,
+        "kind": link < topology.n_pairs,
+        "cell": topology.cell.ravel(),
+        "tx_x_m": topology.tx_m[:, 0].ravel(),
+        "tx_y_m": topology.tx_m[:, 1].ravel(),
+        "rx_x_m": topology.rx_m[:, 0].ravel(),
+        "rx_y_m": topology.rx_m[:, 1].ravel(),
+    }
+    with np.errstate(divide="ignore"):
+        sinr_db = 10 * np.log10(rates.sinr)
+    by_allocator: dict[str, Any] = {
+        "mode": rates.is_mmwave,
+        "band": rates.band,
+        "sinr_db": sinr_db,
+        "rate_bps": rates.rate_bps,
+    }
+    if rates.power_share is None:
+        shared["power_share"] = np.ones(len(link))
+    else:
+        is_off = rates.power_share == 0
+        by_allocator["mode"] = np.where(is_off, _WORDS["mode"].index("off"), rates.is_mmwave)
+        by_allocator |= {name: np.where(is_off, np.nan, by_allocator[name]) for name in ("band", "sinr_db")}
+        by_allocator["power_share"] = rates.power_share
+    return [
+        shared | {name: values[:, index].ravel() for name, values in by_allocator.items()}
+        for index in range(len(scored.answered))
+    ]
+
+
+def _gain_tables(scored: Scored) -> list[Columns]:
+    tables, drops = scored.seen.tables, scored.batch.streams.drops
+    shared = {
+        "drop": drops,
+        "n_pairs": np.full(len(drops), tables.n_pairs),
+        "n_links": np.full(len(drops), tables.signal.shape[-1]),
+        "n_cellular_bands": np.full(len(drops), tables.n_cellular_bands),
+        "n_mmwave_bands": np.full(len(drops), tables.n_bands - tables.n_cellular_bands),
+        "cellular_gain": [gain.ravel() for gain in tables.gain(CELLULAR)],
+        "mmwave_gain": [gain.ravel() for gain in tables.gain(MMWAVE)],
+        "cellular_width_hz": tables.width_hz[:, CELLULAR, 0]
+        if tables.signal.shape[-1]
+        else np.full(len(drops), np.nan),
+        "mmwave_width_hz": tables.width_hz[:, MMWAVE, : tables.n_pairs],
+        "user_bands": [tables.user_bands] * len(drops),
+    }
+    return [
+        shared
+        | {
+            "bands": reply.answer.bands,
+            "power_share": power_share_of(reply.answer),
+            "system_rate_bps": scored.rates.system_rate_bps[:, index],
+        }
+        for index, reply in enumerate(scored.answered)
+    ]
+
+
+def _measured(metric: Metric) -> Callable[[Scored], list[Columns]]:
+    params = json.dumps(metric.plugin.canonical, sort_keys=True)
+
+    def columns(scored: Scored) -> list[Columns]:
+        drops = scored.batch.streams.drops
+        shared = _named(drops, [metric.name] * len(drops), metric.id, params)
+        return [shared | {"value": values} for values in scored.measured[metric.id].T]
+
+    return columns
+
+
+def _reported(scored: Scored, allocators: Sequence[Allocator]) -> list[Columns]:
+    columns = []
+    for allocator, reply in zip(allocators, scored.answered, strict=True):
+        drops = np.repeat(
+            scored.batch.streams.drops[: len(reply.reported)],
+            np.array([len(numbers) for numbers in reply.reported], int),
+        )
+        items = [item for numbers in reply.reported for item in sorted(numbers.items())]
+        named = _named(drops, [name for name, _ in items], allocator.id, "{}")
+        columns.append(named | {"value": np.array([value for _, value in items], float)})
+    return columns
+
+
+def _named(drops: Ints, names: list[str], identifier: str, params: str) -> Columns:
+    return {
+        "drop": drops,
+        "metric": names,
+        "metric_id": [identifier] * len(names),
+        "metric_params": [params] * len(names),
+    }
