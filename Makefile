@@ -29,10 +29,10 @@ test-release: $(VENV)/.dev ## Compare rows and ids with the last release, bit fo
 	$(BIN)/python -m pytest tests/against_release.py $(ARGS)
 
 test-torch: $(VENV)/.torch ## Run the tests that need PyTorch, which this installs
-	$(BIN)/python -m pytest tests/learning/with_torch.py $(ARGS)
+	$(BIN)/python -m pytest tests/product/with_torch.py $(ARGS)
 
 test-cluster: $(VENV)/.dev ## Run docs/clusters.md on two hosts in namespaces, with faults. Needs root
-	unshare --net --pid --fork --mount-proc --kill-child $(BIN)/python -m pytest -rP tests/clusters/on_two_hosts.py $(ARGS)
+	unshare --net --pid --fork --mount-proc --kill-child $(BIN)/python -m pytest -rP tests/pipeline/workers/on_ray/on_two_hosts.py $(ARGS)
 
 test-floor: ## Run all tests on the oldest libraries that pyproject.toml allows, in .venv-floor
 	$(MAKE) test VENV=.venv-floor CONSTRAINTS=constraints-floor.txt

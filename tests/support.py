@@ -156,3 +156,8 @@ class Process:
 def command(*arguments, status=0, **options):
     with Process(*arguments, **options) as process:
         return process.finish(status)
+
+
+def answer(allocator, point, drop, **params):
+    batch = one_drop(point, 0, drop)
+    return Network(batch), allocator.for_batch(batch.tables, batch.streams, **params)

@@ -80,7 +80,7 @@ class Host:
         self._environment = {
             "HOME": "/tmp/home",
             "PATH": f"{LAB}/bin:{sys.prefix}/bin:/usr/bin:/usr/sbin",
-            "PYTHONPATH": ROOT / "tests/clusters/host_site",
+            "PYTHONPATH": ROOT / "tests/pipeline/workers/on_ray/host_site",
             "NUMBA_CACHE_DIR": LAB / "cache",
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": token,

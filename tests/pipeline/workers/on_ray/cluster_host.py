@@ -5,7 +5,7 @@ import runpy
 import sys
 from pathlib import Path
 
-private = runpy.run_path(str(Path(__file__).parents[2] / "pipeline/workers/ray/ray_private.py"))
+private = runpy.run_path(str(Path(__file__).parents[4] / "pipeline/workers/ray/ray_private.py"))
 
 
 def ask_for(cluster, cpus):

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import drops, scenarios
+from support import WIDE, answer, scenario
+from twin import Paper, every_allocation
+
+from hcnsim.kernels import allocators
+from hcnsim.kernels.network.network import Network
+from hcnsim.kernels.radio.batches import one_drop
+from hcnsim.kernels.radio.scenario import Layout
+from hcnsim.kernels.searching.proofs import exact
+
+tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
+
+
+@given(tiny_scenarios, drops)
+def test_optimal_equals_plain_enumeration(point, drop):
+    net = Network(one_drop(point, 0, drop))
+    best_bps = net.system_rate_bps(every_allocation(net)).max()
+    assert net.system_rate_bps(allocators.optimal(net)) == pytest.approx(best_bps, rel=1e-12)
+
+
+@pytest.mark.parametrize("changes", [{}, WIDE, {"cellular_bandwidth_hz": 3e9, "blockage_per_m": 0.1}])
+def test_both_exact_methods_equal_enumeration_on_two_bands(changes):
+    for drop in range(8):
+        batch = one_drop(
+            scenario(cells=3, pairs_min=4, pairs_max=4, cellular_bands=1, mmwave_bands=1, **changes), 0, drop
+        )
+        net = Network(batch)
+        best_bps = net.system_rate_bps(every_allocation(net)).max()
+        for method in (exact.over_two_bands, exact.over_subsets):
+            assert net.system_rate_bps(method(batch.tables)[0]) == pytest.approx(best_bps, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"cellular_bands": 1, "mmwave_bands": 1, "cellular_bandwidth_hz": 1e-6}, {"cellular_bands": 0, "mmwave_bands": 2}],
+)
+def test_optimal_is_still_exact_where_mirror_images_tie(changes):
+    pairs = tuple((0, (x, y), (x + 3, y)) for x in (0, 1.5, 3) for y in (-2.25, -0.75, 0.75, 2.25))
+    point = scenario(cells=1, layout=Layout(((0, 0),), pairs=pairs), pairs_min=12, pairs_max=12, **changes)
+    net = Network(one_drop(point, 0, 0))
+    second_bps, best_bps = np.sort(net.system_rate_bps(every_allocation(net)))[-2:]
+    assert (net.system_rate_bps(allocators.optimal(net)), second_bps) == pytest.approx((best_bps, best_bps), rel=1e-13)
+
+
+@given(
+    scenarios(cells=3, pairs_max=4),
+    drops,
+    st.sampled_from([0, 50, 3000, 10**5, 10**8]),
+    st.sampled_from([0.0, 0.002, 0.2]),
+)
+def test_the_bound_holds_at_any_budget(point, drop, budget, tolerance):
+    net, found = answer(allocators.certified, point, drop, budget=budget, tolerance=tolerance)
+    assert found.upper_bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
+
+
+@given(scenarios(cells=3, pairs_max=4), drops, st.sampled_from([300, 10**4, 10**8]))
+def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
+    from hcnsim.kernels.searching.proofs.certificate import upper_bounds_bps
+
+    batch = one_drop(point, 0, drop)
+    net = Network(batch)
+    bound_bps = upper_bounds_bps(batch.tables, allocators.hcn(net)[None], batch.streams.states("any"), budget, 0.0)
+    assert bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
+
+
+@given(scenarios(cells=2, pairs_max=5), drops, st.sampled_from([0, 10, 60, 10**9]), st.booleans())
+def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
+    from hcnsim.kernels.searching.proofs.pricing import prove_profit
+
+    batch = one_drop(point, 0, drop)
+    net, band = Network(batch), point.cellular_bands * mmwave
+    paper = Paper(point, net)
+    alone = np.array([paper.rate(pair, [pair], band) for pair in paper.pairs])
+    prices = alone * np.random.default_rng(drop).uniform(-0.05, 0.5, net.n_pairs)
+    sets = [[pair for pair in paper.pairs if bits >> pair & 1] for bits in range(2**net.n_pairs)]
+    empty_bps = sum(paper.set_rate([], band))
+    best = max(sum(paper.set_rate(pairs, band)) - empty_bps - prices[pairs].sum() for pairs in sets)
+    ceiling, margin = (prove_profit(batch.tables, band, prices, 0.0, 0.0, budget)[0], 1e-10 * (alone.sum() + empty_bps))
+    assert ceiling >= best - margin
+    assert budget < 10**9 or ceiling <= best + margin
+
+
+@pytest.mark.parametrize("changes", [{}, WIDE])
+def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
+    found = [answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)]
+    gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]
+    assert min(gaps) >= 0 and np.mean(gaps) <= 0.01
+
+
+def test_the_bound_holds_when_every_signal_is_far_below_the_noise():
+    faint = {"mmwave_power_dbm": -200.0, "cellular_power_dbm": -200.0, "path_loss_exponent": 10.0}
+    for drop in range(10):
+        net, found = answer(allocators.certified, scenario(cells=2, pairs_max=3, **faint), drop)
+        assert found.upper_bound_bps[0] >= net.system_rate_bps(allocators.optimal(net)) > 0
