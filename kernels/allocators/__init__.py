@@ -42,7 +42,9 @@ _STARTS = (*_NEED_MMWAVE, "hcn", "greedy", "coalition", "search", "optimal")
 _DEFAULT_START = "hcn_heu"
 
 Effort = Annotated[float, Rule("Number of steps, relative to the default", 0.05, 10**4)]
-Objective = Annotated[str, Rule("The sum of rates, or of their logarithms", choices=("sum_rate", "proportional_fair"))]
+ObjectiveName = Annotated[
+    str, Rule("The sum of rates, or of their logarithms", choices=("sum_rate", "proportional_fair"))
+]
 PairFloor = Annotated[float | None, Rule("Floor on each pair's rate, bit/s", 0, 1e15)]
 UserFloor = Annotated[float | None, Rule("Floor on each cellular user's SINR, dB", -200, 200)]
 Start = Annotated[str, Rule("The allocator that chooses the bands, with its defaults", choices=_STARTS)]
@@ -134,7 +136,7 @@ def search(
     streams: Streams,
     *,
     effort: Effort = 1.0,
-    objective: Objective = "sum_rate",
+    objective: ObjectiveName = "sum_rate",
     min_pair_rate_bps: PairFloor = None,
     min_cellular_sinr_db: UserFloor = None,
 ) -> Answer:
@@ -189,7 +191,7 @@ def joint(
     streams: Streams,
     *,
     effort: Effort = 1.0,
-    objective: Objective = "sum_rate",
+    objective: ObjectiveName = "sum_rate",
     min_pair_rate_bps: PairFloor = None,
     min_cellular_sinr_db: UserFloor = None,
     power: Annotated[

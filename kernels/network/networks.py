@@ -15,7 +15,7 @@ from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.rates import Rates, score
 
-Place = tuple[Batch, int]  # a drop's batch, and its row there
+BatchRow = tuple[Batch, int]  # a drop's batch, and its row there
 
 
 class Networks:
@@ -25,14 +25,14 @@ class Networks:
     padding. Padding holds 0, or -1 in `cell`, and what an allocation says of it is ignored.
     """
 
-    def __init__(self, places: Sequence[Place]) -> None:
-        if not places:
+    def __init__(self, batch_rows: Sequence[BatchRow]) -> None:
+        if not batch_rows:
             raise ValueError("Networks needs at least one drop.")
-        self._places, first = places, Network(*places[0])
-        self.drop = _read_only(np.array([batch.streams.drops[row] for batch, row in places]))
-        self.n_pairs = _read_only(np.array([batch.tables.n_pairs for batch, _ in places]))
+        self._batch_rows, first = batch_rows, Network(*batch_rows[0])
+        self.drop = _read_only(np.array([batch.streams.drops[row] for batch, row in batch_rows]))
+        self.n_pairs = _read_only(np.array([batch.tables.n_pairs for batch, _ in batch_rows]))
         self.n_links = _read_only(self.n_pairs + len(first.user_bands))
-        self.user_bands = np.broadcast_to(first.user_bands, (len(places), len(first.user_bands)))  # (drop, user)
+        self.user_bands = np.broadcast_to(first.user_bands, (len(batch_rows), len(first.user_bands)))  # (drop, user)
         self.n_cellular_bands = first.n_cellular_bands
         self.n_mmwave_bands = first.n_mmwave_bands
         self.n_bands = first.n_bands
@@ -43,10 +43,10 @@ class Networks:
         self._most_pairs, self._most_links = int(self.n_pairs.max()), int(self.n_links.max())
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._batch_rows)
 
     def __iter__(self) -> Iterator[Network]:
-        return (Network(*place) for place in self._places)
+        return (Network(*batch_row) for batch_row in self._batch_rows)
 
     @overload
     def __getitem__(self, index: int) -> Network: ...
@@ -55,9 +55,9 @@ class Networks:
     def __getitem__(self, index: Any) -> "Network | Networks":
         """One drop by its place here. A slice, a list of places or a mask gives those drops, padded anew."""
         if not isinstance(index, slice) and np.ndim(index) == 0:
-            return Network(*self._places[operator.index(index)])
+            return Network(*self._batch_rows[operator.index(index)])
         chosen = np.arange(len(self))[index if isinstance(index, slice) else np.asarray(index)]
-        return Networks([self._places[position] for position in chosen])
+        return Networks([self._batch_rows[position] for position in chosen])
 
     @cached_property
     def pair_mask(self) -> Flags:
@@ -116,10 +116,10 @@ class Networks:
     def _parts(self) -> Iterator[tuple[Batch, list[int]]]:
         """The drops in batches without padding, each with the positions that its rows have here."""
         by_batch: dict[int, list[int]] = {}
-        for position, (batch, _) in enumerate(self._places):
+        for position, (batch, _) in enumerate(self._batch_rows):
             by_batch.setdefault(id(batch), []).append(position)
         for positions in by_batch.values():
-            batch, rows = self._places[positions[0]][0], [self._places[position][1] for position in positions]
+            batch, rows = self._batch_rows[positions[0]][0], [self._batch_rows[position][1] for position in positions]
             is_whole = rows == list(range(len(batch.streams.drops)))
             yield batch if is_whole else batch.select(np.array(rows)), positions
 
@@ -151,7 +151,7 @@ class Networks:
 
     def _scorer(self, given: ArrayLike | Allocation) -> Callable[[Batch, list[int]], Rates]:
         checked = []
-        for (batch, _), drop, allocation in zip(self._places, self.drop, split(given, self), strict=True):
+        for (batch, _), drop, allocation in zip(self._batch_rows, self.drop, split(given, self), strict=True):
             try:
                 checked.append(checked_allocation(batch.tables, allocation))
             except ValueError as error:
@@ -166,7 +166,7 @@ class Networks:
         return scored
 
 
-def places_in(batches: Sequence[Batch]) -> list[Place]:
+def rows_in(batches: Sequence[Batch]) -> list[BatchRow]:
     return [(batch, row) for batch in batches for row in range(len(batch.streams.drops))]
 
 

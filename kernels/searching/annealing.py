@@ -13,8 +13,8 @@ from hcnsim.kernels.radio.rates import Rates, score
 from hcnsim.kernels.randomness.draws import below, uniform
 from hcnsim.kernels.searching.ledger import (
     TINY_BPS,
-    Goal,
     Ledger,
+    Objective,
     assign,
     copy_bands,
     gain_if_above,
@@ -56,10 +56,10 @@ class Wishes:
             return [(0.0, 1.0)]
         return [(SOFT_PENALTY, 1.0), (HARD_PENALTY, HARD_PENALTY), (HARD_PENALTY, 1.0)]
 
-    def goal(self, tables: Tables, penalty: float) -> Goal:
+    def objective(self, tables: Tables, penalty: float) -> Objective:
         width_hz = tables.width_hz[0, CELLULAR].max(initial=0)
         user_floor_bps = width_hz * math.log1p(self.min_cellular_sinr / tables.snr_gap) / math.log(2)
-        return Goal(False, self.fair, penalty, float(self.min_pair_rate_bps or 0), float(user_floor_bps))
+        return Objective(False, self.fair, penalty, float(self.min_pair_rate_bps or 0), float(user_floor_bps))
 
     def unit(self, rates: Rates) -> Floats:
         """A typical pair's worth in the first allocation, (drop,)."""
@@ -73,7 +73,7 @@ class Wishes:
         """
         rates = score(tables, bands, shares)
         violations = self._violations(rates)
-        best = np.arange(len(bands)), np.lexsort((-self._objective(rates), violations))[:, 0]
+        best = np.arange(len(bands)), np.lexsort((-self._worth(rates), violations))[:, 0]
         return Answer(
             bands[best],
             floor_violations=violations[best] if self.has_floors else None,
@@ -86,7 +86,7 @@ class Wishes:
         drowned_users = rates.sinr[..., rates.n_pairs :] < self.min_cellular_sinr
         return slow_pairs.sum(axis=-1) + drowned_users.sum(axis=-1)  # type: ignore[no-any-return]
 
-    def _objective(self, rates: Rates) -> Floats:
+    def _worth(self, rates: Rates) -> Floats:
         return np.log(rates.rate_bps + TINY_BPS).sum(axis=-1) if self.fair else rates.system_rate_bps
 
 
@@ -97,20 +97,30 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
     unit, found = wishes.unit(score(tables, start[:, None])), [start]
     for penalty, heat in wishes.stages if tables.n_pairs else []:
         found.append(found[-1].copy())
-        _anneal(tables, found[-1], states, wishes.goal(tables, penalty), unit, heat, rounds, passes // rounds)
+        _anneal(tables, found[-1], states, wishes.objective(tables, penalty), unit, heat, rounds, passes // rounds)
     return wishes.best(tables, np.stack(found, axis=1))
 
 
 @entry
 def _anneal(
-    tables: Tables, bands: Ints, states: Words, goal: Goal, unit: Floats, heat: float, rounds: int, passes: int
+    tables: Tables,
+    bands: Ints,
+    states: Words,
+    objective: Objective,
+    unit: Floats,
+    heat: float,
+    rounds: int,
+    passes: int,
 ) -> None:
     """Improve allocations, (drop, pair), in place. Each round reheats where the last one ended."""
     peak = np.empty(tables.n_pairs, np.int64)
     for drop in range(len(bands)):
-        ledger = open_ledger(tables, drop, scaled(goal, unit[drop], False), bands[drop])
-        rough, roam = may_be_rough(tables, drop, goal, unit[drop]), should_roam(tables, drop, goal, unit[drop])
-        wanderer = open_ledger(tables, drop, scaled(goal, unit[drop], rough), bands[drop])
+        ledger = open_ledger(tables, drop, scaled(objective, unit[drop], False), bands[drop])
+        rough, roam = (
+            may_be_rough(tables, drop, objective, unit[drop]),
+            should_roam(tables, drop, objective, unit[drop]),
+        )
+        wanderer = open_ledger(tables, drop, scaled(objective, unit[drop], rough), bands[drop])
         best = total_worth(ledger)
         for _ in range(rounds):
             _cool(wanderer, states[drop], heat * unit[drop], passes, roam, peak)
@@ -122,20 +132,22 @@ def _anneal(
 
 
 @step
-def may_be_rough(tables: Tables, drop: int, goal: Goal, unit: float) -> bool:
+def may_be_rough(tables: Tables, drop: int, objective: Objective, unit: float) -> bool:
     """The heat dwarfs the error of rough books, unless the rates are next to nothing."""
-    return not goal.fair and goal.penalty == 0 and unit > 0.1 * tables.width_hz[drop].mean()
+    return not objective.fair and objective.penalty == 0 and unit > 0.1 * tables.width_hz[drop].mean()
 
 
 @step
-def should_roam(tables: Tables, drop: int, goal: Goal, unit: float) -> bool:
+def should_roam(tables: Tables, drop: int, objective: Objective, unit: float) -> bool:
     """Hops between cellular bands that are too narrow to matter would use up the time to no end."""
-    return goal.fair or goal.user_floor_bps > 0 or tables.width_hz[drop, CELLULAR, 0] > 1e-3 * unit
+    return objective.fair or objective.user_floor_bps > 0 or tables.width_hz[drop, CELLULAR, 0] > 1e-3 * unit
 
 
 @inlined
-def scaled(goal: Goal, unit: float, rough: bool) -> Goal:
-    return Goal(rough, goal.fair, goal.penalty * unit, goal.pair_floor_bps, goal.user_floor_bps)
+def scaled(objective: Objective, unit: float, rough: bool) -> Objective:
+    return Objective(
+        rough, objective.fair, objective.penalty * unit, objective.pair_floor_bps, objective.user_floor_bps
+    )
 
 
 @step

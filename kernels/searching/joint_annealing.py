@@ -17,7 +17,7 @@ from hcnsim.kernels.radio.gain_tables import Tables, at_shares
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.randomness.draws import below, uniform
 from hcnsim.kernels.searching.annealing import Wishes, may_be_rough, scaled, should_roam
-from hcnsim.kernels.searching.ledger import NOWHERE, Goal, Ledger, open_ledger, set_share, shift, worth_at_shares
+from hcnsim.kernels.searching.ledger import NOWHERE, Ledger, Objective, open_ledger, set_share, shift, worth_at_shares
 from hcnsim.kernels.searching.power_updates import priced_shares
 
 PASSES, ON_OFF_PASSES = 160, 250  # over all pairs, at effort 1. With no pricing to follow, more are needed
@@ -48,11 +48,11 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
         found.append((start, np.where(start < tables.n_cellular_bands, 0.0, 1.0)))
     best = _best_of(tables, wishes, found)
     for penalty, heat in wishes.stages if tables.n_pairs else []:
-        goal, bands, shares = wishes.goal(tables, penalty), best[0].copy(), best[1].copy()
+        objective, bands, shares = wishes.objective(tables, penalty), best[0].copy(), best[1].copy()
         for temperatures in _rounds(passes, tables.n_pairs):
             unit = wishes.unit(score(tables, best[0][:, None], best[1][:, None]))
             for schedule in (heat * temperatures, np.zeros(DESCENT_PASSES)):
-                _anneal(tables, at_shares(tables, shares), bands, shares, states, goal, unit, schedule, continuous)
+                _anneal(tables, at_shares(tables, shares), bands, shares, states, objective, unit, schedule, continuous)
             found = [best, (bands, shares)]
             if continuous:
                 found.append(_priced(tables, (bands, shares)))
@@ -85,7 +85,7 @@ def _anneal(
     bands: Ints,
     shares: Floats,
     states: Words,
-    goal: Goal,
+    objective: Objective,
     unit: Floats,
     temperatures: Floats,
     continuous: bool,
@@ -94,9 +94,9 @@ def _anneal(
     is_hot = temperatures[0] > 0  # a descent has exact books, and tries narrow bands too
     on_off_steps = ON_OFF_STEPS * is_hot if continuous else 1.0
     for drop in range(len(bands)):
-        rough = is_hot and may_be_rough(full, drop, goal, unit[drop])
-        roam = not is_hot or should_roam(full, drop, goal, unit[drop])
-        ledger = open_ledger(dimmed, drop, scaled(goal, unit[drop], rough), bands[drop])
+        rough = is_hot and may_be_rough(full, drop, objective, unit[drop])
+        roam = not is_hot or should_roam(full, drop, objective, unit[drop])
+        ledger = open_ledger(dimmed, drop, scaled(objective, unit[drop], rough), bands[drop])
         for temperature in temperatures:
             heat = temperature * unit[drop]
             _pass(ledger, full, drop, bands[drop], shares[drop], states[drop], heat, on_off_steps, roam)

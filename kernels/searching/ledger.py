@@ -48,7 +48,7 @@ _SMALL_BAND = 64
 MOST_DRIFT = 2.0**12
 
 
-class Goal(NamedTuple):
+class Objective(NamedTuple):
     """What a link is worth: its rate, or ln(rate) if `fair`, less `penalty` if it is under its floor."""
 
     rough: bool = False  # keep the books with the rough logarithm; for plain rates only
@@ -58,8 +58,8 @@ class Goal(NamedTuple):
     user_floor_bps: float = 0.0
 
 
-SUM_RATE = Goal()
-ROUGH_SUM_RATE = Goal(rough=True)
+SUM_RATE = Objective()
+ROUGH_SUM_RATE = Objective(rough=True)
 
 
 class Ledger(NamedTuple):
@@ -68,7 +68,7 @@ class Ledger(NamedTuple):
     Band axes end with a spare row, which has no members and which NOWHERE indexes.
     """
 
-    goal: Goal
+    objective: Objective
     n_pairs: int
     n_cellular_bands: int
     n_bands: int
@@ -86,14 +86,14 @@ class Ledger(NamedTuple):
 
 
 @allocating
-def open_ledger(tables: Tables, drop: int, goal: Goal, pair_bands: Ints) -> Ledger:
-    ledger = blank_ledger(tables, drop, goal)
+def open_ledger(tables: Tables, drop: int, objective: Objective, pair_bands: Ints) -> Ledger:
+    ledger = blank_ledger(tables, drop, objective)
     assign(ledger, pair_bands)
     return ledger
 
 
 @allocating
-def blank_ledger(tables: Tables, drop: int, goal: Goal) -> Ledger:
+def blank_ledger(tables: Tables, drop: int, objective: Objective) -> Ledger:
     """Of no use before its first `assign`."""
     n_pairs, n_links, n_bands = tables.n_pairs, tables.signal.shape[2], tables.n_bands
     padded = (n_links + WIDTH - 1) // WIDTH * WIDTH
@@ -108,9 +108,9 @@ def blank_ledger(tables: Tables, drop: int, goal: Goal) -> Ledger:
         for mode in range(2):
             links[mode, _SIGNAL, link] = tables.signal[drop, mode, link]
             links[mode, _WIDTH_HZ, link] = tables.width_hz[drop, mode, link]
-            links[mode, _FLOOR_BPS, link] = goal.pair_floor_bps if link < n_pairs else goal.user_floor_bps
+            links[mode, _FLOOR_BPS, link] = objective.pair_floor_bps if link < n_pairs else objective.user_floor_bps
     return Ledger(
-        goal,
+        objective,
         n_pairs,
         tables.n_cellular_bands,
         n_bands,
@@ -183,7 +183,7 @@ def gain_of_toggle(ledger: Ledger, pair: int, band: int) -> float:
     """The change in a band's worth if the pair left it or, not being a member, joined it. By the books."""
     if math.isnan(ledger.known[band, pair]):
         left, joined = _ends(ledger, pair, band)
-        _work_out(ledger, pair, _mode(ledger, band), left, joined, ledger.goal.rough)
+        _work_out(ledger, pair, _mode(ledger, band), left, joined, ledger.objective.rough)
     return float(ledger.known[band, pair])
 
 
@@ -197,7 +197,7 @@ def gain_if_above(ledger: Ledger, pair: int, band: int, threshold: float) -> flo
     if min(old, band) >= ledger.n_cellular_bands:
         # The hottest path: constant arguments give it a loop of its own, with no choices left inside.
         if math.isnan(ledger.known[old, pair] + ledger.known[band, pair]):
-            if ledger.goal.rough:
+            if ledger.objective.rough:
                 _work_out(ledger, pair, MMWAVE, old, band, True)
             else:
                 _work_out(ledger, pair, MMWAVE, old, band, False)
@@ -213,12 +213,14 @@ def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: in
     """A band's worth, by the books, if a pair that is not placed joined it at each of these shares of full power."""
     mode = _mode(ledger, band)
     sent = full.cellular[drop, pair] if mode == CELLULAR else full.mmwave[drop, pair]
-    goal, links, heard = ledger.goal, ledger.links[mode], ledger.heard[band]
+    objective, links, heard = ledger.objective, ledger.links[mode], ledger.heard[band]
     signal = shares * full.signal[drop, mode, pair]
-    worth = _worth_of(goal, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BPS, pair], goal.rough)
+    worth = _worth_of(
+        objective, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BPS, pair], objective.rough
+    )
     for rx in ledger.members[band, : ledger.size[band]]:
         signal, louder = spread(links[_SIGNAL, rx]), multiply_add(shares, sent[rx], heard[rx])
-        worth += _worth_of(goal, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BPS, rx], goal.rough)
+        worth += _worth_of(objective, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BPS, rx], objective.rough)
     return worth
 
 
@@ -244,7 +246,7 @@ def total_worth(ledger: Ledger) -> float:
 @step
 def rounding(ledger: Ledger) -> float:
     """A gain below this may be rounding error, and a search that took it could go round in circles."""
-    size = ledger.goal.penalty + (len(ledger.band_of) if ledger.goal.fair else 0)
+    size = ledger.objective.penalty + (len(ledger.band_of) if ledger.objective.fair else 0)
     for link, band in enumerate(ledger.band_of):
         size += abs(ledger.worth[band, link])
     return 1e-11 * size
@@ -285,20 +287,22 @@ def _enter(ledger: Ledger, link: int, band: int) -> None:
 
 
 @inlined
-def _worth(goal: Goal, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
+def _worth(objective: Objective, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
     return _worth_of(
-        goal, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BPS], rx), rough
+        objective, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BPS], rx), rough
     )
 
 
 @inlined
-def _worth_of(goal: Goal, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bps: Lanes, rough: bool) -> Lanes:
+def _worth_of(
+    objective: Objective, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bps: Lanes, rough: bool
+) -> Lanes:
     if rough:
         return width_hz * rough_log2(1.0 + signal / heard)
     rate_bps = width_hz * log2_one_plus_ratio(signal, heard)
-    worth = math.log(2) * log2(rate_bps + TINY_BPS) if goal.fair else rate_bps
-    if goal.penalty > 0:
-        worth = where(rate_bps < floor_bps, worth - goal.penalty, worth)
+    worth = math.log(2) * log2(rate_bps + TINY_BPS) if objective.fair else rate_bps
+    if objective.penalty > 0:
+        worth = where(rate_bps < floor_bps, worth - objective.penalty, worth)
     return worth
 
 
@@ -329,7 +333,7 @@ def _worth_of_members(
         quieter, louder = load(ledger.heard[left], rx) - change, load(ledger.heard[joined], rx) + change
         if any_lane(on_left * multiply_add(-cancellation, load(ledger.drift[left], rx), quieter) < 0.0):
             quieter = _heard_without(ledger, left, rx, pair if strength else NOWHERE)
-        worth = _worth(ledger.goal, links, rx, where(on_left > 0.0, quieter, louder), rough)
+        worth = _worth(ledger.objective, links, rx, where(on_left > 0.0, quieter, louder), rough)
         worth_left = multiply_add(on_left, worth, worth_left)
         worth_joined = multiply_add(on_joined, worth, worth_joined)
     return total(worth_left), total(worth_joined)
@@ -355,7 +359,7 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
     gain, rx = 0.0, pair // WIDTH * WIDTH
     for end, sign in ((ledger.band_of[pair], -1.0), (band, 1.0)):
         mode, (left, joined) = _mode(ledger, end), _ends(ledger, pair, end)
-        own = _worth(ledger.goal, ledger.links[mode], rx, load(ledger.heard[end], rx), False)
+        own = _worth(ledger.objective, ledger.links[mode], rx, load(ledger.heard[end], rx), False)
         gain += sign * total(where(only(pair - rx), own, 0.0))
         for strength, weight in ((1.0, 1.0), (0.0, -1.0)):  # after, less before
             members = _worth_of_members(ledger, pair, mode, left, joined, strength, False)
@@ -376,7 +380,7 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool
         store(ledger.drift[band], rx, drift)
         store(ledger.heard[band], rx, heard)
         if with_worth:
-            worth = _worth(ledger.goal, links, rx, heard, ledger.goal.rough)
+            worth = _worth(ledger.objective, links, rx, heard, ledger.objective.rough)
             band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
             store(ledger.worth[band], rx, worth)
             store(ledger.known[band], rx, math.nan)

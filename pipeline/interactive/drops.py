@@ -10,7 +10,7 @@ import numpy as np
 
 from hcnsim.analysis.labels import size_in_words
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.network.networks import Networks, Place
+from hcnsim.kernels.network.networks import BatchRow, Networks
 from hcnsim.kernels.radio.batches import Batch, plan_batches
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.points import Point
@@ -46,12 +46,12 @@ class Drops:
         """So many training drops, or exactly these drops."""
         indices = _indices(drops)
         self._check_memory(len(indices))
-        places: dict[int, Place] = {}
+        batch_rows: dict[int, BatchRow] = {}
         for run in _runs(indices):
             for views in self._built(run):
                 batch = views[bool(scored)]
-                places |= {drop: (batch, row) for row, drop in enumerate(batch.streams.drops.tolist())}
-        return Networks([places[drop] for drop in indices])
+                batch_rows |= {drop: (batch, row) for row, drop in enumerate(batch.streams.drops.tolist())}
+        return Networks([batch_rows[drop] for drop in indices])
 
     def _built(self, drops: range) -> Iterator[tuple[Batch, Batch]]:
         try:

@@ -30,8 +30,8 @@ class Wish:
         return drop < self.drops and (part in self.parts or part == OWN_NUMBERS)
 
 
-class Place(NamedTuple):
-    """A point in a folder, with a seed. The series of one place face the same drops."""
+class SeededPoint(NamedTuple):
+    """A point in a folder, with a seed. The series of one seeded point face the same drops."""
 
     folder: Folder
     scenario_id: str
@@ -49,8 +49,8 @@ class Goal:
     wishes: tuple[Wish, ...]
 
     @property
-    def place(self) -> Place:
-        return Place(self.folder, self.series.scenario_id, self.series.seed)
+    def seeded_point(self) -> SeededPoint:
+        return SeededPoint(self.folder, self.series.scenario_id, self.series.seed)
 
     @property
     def drops(self) -> int:
@@ -93,10 +93,10 @@ def goals_of(requests: Mapping[JobId, Request], drops_at: Callable[[JobId, Reque
     return [Goal(*key, *subjects[key], tuple(wishes[key])) for key in subjects]
 
 
-def by_place(goals: Iterable[Goal]) -> dict[Place, list[Goal]]:
+def by_seeded_point(goals: Iterable[Goal]) -> dict[SeededPoint, list[Goal]]:
     grouped = defaultdict(list)
     for goal in goals:
-        grouped[goal.place].append(goal)
+        grouped[goal.seeded_point].append(goal)
     return grouped
 
 

@@ -9,7 +9,7 @@ from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.pipeline.config.cases import Case
 from hcnsim.pipeline.config.composing.jobs import JobId
-from hcnsim.pipeline.planning.goals import Goal, Wish, by_place
+from hcnsim.pipeline.planning.goals import Goal, Wish, by_seeded_point
 from hcnsim.pipeline.planning.stock import Stored
 from hcnsim.pipeline.tasks.work import Destination, Piece, Workload, goes_alone
 
@@ -27,18 +27,18 @@ def plan(
 ) -> list[Piece]:
     """The same jobs want every drop of a piece, so a failure in it concerns no others."""
     pieces = []
-    for place, goals_here in by_place(goals).items():
+    for point, goals_here in by_seeded_point(goals).items():
         stock = [(goal, stored_for(goal)) for goal in goals_here]
         for drops in _stretches(stock):
             for need, group in _groups(stock, drops.start):
                 share = len(group) / len(goals_here)
-                work = _workload(group, need, drops.start, destination(place.folder, need.jobs[0]), share)
+                work = _workload(group, need, drops.start, destination(point.folder, need.jobs[0]), share)
                 pieces.append(Piece(work, drops))
     return pieces
 
 
 def _stretches(stock: Sequence[tuple[Goal, Stored]]) -> list[range]:
-    """The drops of one place, cut wherever what is wanted or stored changes."""
+    """The drops of one seeded point, cut wherever what is wanted or stored changes."""
     edges = {0}
     for goal, stored in stock:
         edges.update(wish.drops for wish in goal.wishes)

@@ -13,7 +13,7 @@ from hcnsim.analysis.estimates.summary import merged_moments
 from hcnsim.pipeline.config.cases import Case
 from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.request import Request
-from hcnsim.pipeline.planning.goals import by_place, goals_of
+from hcnsim.pipeline.planning.goals import by_seeded_point, goals_of
 from hcnsim.pipeline.planning.stock import Stock
 
 FIRST_DROPS = 100  # fewer could meet the target by an unlucky, narrow sample
@@ -38,7 +38,7 @@ class Targets:
         points = []
         for job, request in requests.items():
             if precision := request.settings.precision:
-                groups = by_place(goals_of({job: request}, self.drops_at)).values()
+                groups = by_seeded_point(goals_of({job: request}, self.drops_at)).values()
                 points += [(job, request, precision, *point) for point in zip(request.cases, groups, strict=True)]
         if problems := stock.survey([group for *_, group in points]):
             raise next(iter(problems.values()))

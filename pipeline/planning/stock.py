@@ -10,7 +10,7 @@ from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.analysis.store.store_errors import StoreError
-from hcnsim.pipeline.planning.goals import Goal, Place, by_place
+from hcnsim.pipeline.planning.goals import Goal, SeededPoint, by_seeded_point
 from hcnsim.pipeline.tasks.work import Piece
 
 Question = tuple[Folder, Blocks]
@@ -37,7 +37,7 @@ class Stock:
         self._read = read
         self._listed: dict[Folder, Inventory] = {}
         self.at_start: dict[Folder, Inventory] = {}
-        self._surveys: dict[Place, list[tuple[Blocks, list[Survey]]]] = defaultdict(list)
+        self._surveys: dict[SeededPoint, list[tuple[Blocks, list[Survey]]]] = defaultdict(list)
         self._stored: dict[tuple[Folder, str], dict[str, list[range]]] = {}  # by folder and stem, then by part
         self._computed: dict[tuple[Folder, str, str], list[range]] = {}  # by this command, by folder, stem and part
 
@@ -49,46 +49,46 @@ class Stock:
 
     def refresh(self, goals: Iterable[Goal]) -> dict[Folder, StoreError]:
         """Read what these goals need. Returns the folders that cannot be read."""
-        places = by_place(goals)
-        problems = self.survey(places.values())
-        for place, goals_here in places.items():
-            if place.folder in problems:
+        points = by_seeded_point(goals)
+        problems = self.survey(points.values())
+        for point, goals_here in points.items():
+            if point.folder in problems:
                 continue
             stored: dict[str, dict[str, list[range]]] = {goal.series.stem: defaultdict(list) for goal in goals_here}
             for survey in self.surveys(goals_here):
                 for (part, stem), runs in survey.stored.items():
                     stored[stem][part] += runs
             for stem, parts in stored.items():
-                self._stored[place.folder, stem] = {part: union(runs) for part, runs in parts.items()}
+                self._stored[point.folder, stem] = {part: union(runs) for part, runs in parts.items()}
         return problems
 
     def survey(self, groups: Iterable[Sequence[Goal]]) -> dict[Folder, StoreError]:
-        """Make `surveys` ready for each group of goals, which share a place."""
+        """Make `surveys` ready for each group of goals, which share a seeded point."""
         problems: dict[Folder, StoreError] = {}
-        unread: list[tuple[Place, Blocks]] = []
+        unread: list[tuple[SeededPoint, Blocks]] = []
         for group in groups:
-            place = group[0].place
+            point = group[0].seeded_point
             try:
-                if place.folder not in problems and self._known(place, blocks := self.blocks(group)) is None:
-                    unread.append((place, blocks))
+                if point.folder not in problems and self._known(point, blocks := self.blocks(group)) is None:
+                    unread.append((point, blocks))
             except StoreError as error:
-                problems[place.folder] = error
-        answers = self._read([(place.folder, blocks) for place, blocks in unread])
-        for (place, blocks), answer in zip(unread, answers, strict=True):
+                problems[point.folder] = error
+        answers = self._read([(point.folder, blocks) for point, blocks in unread])
+        for (point, blocks), answer in zip(unread, answers, strict=True):
             if isinstance(answer, StoreError):
-                problems[place.folder] = answer
+                problems[point.folder] = answer
             else:
-                self._surveys[place].append((blocks, answer))
+                self._surveys[point].append((blocks, answer))
         return problems
 
     def surveys(self, group: Sequence[Goal]) -> list[Survey]:
         """Of exactly the rows that these goals want, in order of drop."""
-        surveys = self._known(group[0].place, self.blocks(group))
+        surveys = self._known(group[0].seeded_point, self.blocks(group))
         assert surveys is not None, "survey() comes first"
         return surveys
 
-    def _known(self, place: Place, blocks: Blocks) -> list[Survey] | None:
-        return next((surveys for read, surveys in self._surveys[place] if read == blocks), None)
+    def _known(self, point: SeededPoint, blocks: Blocks) -> list[Survey] | None:
+        return next((surveys for read, surveys in self._surveys[point] if read == blocks), None)
 
     def blocks(self, group: Sequence[Goal]) -> Blocks:
         """The stored blocks that hold rows which these goals want."""
@@ -114,7 +114,7 @@ class Stock:
         """Whatever was planned may have changed: a task that was lost may have stored some rows."""
         for piece in planned:
             work = piece.workload
-            self.forget(Place(work.destination.folder, work.case.point.id, work.seed))
+            self.forget(SeededPoint(work.destination.folder, work.case.point.id, work.seed))
         for piece in finished:
             for key in _keys(piece):
                 self._computed[key] = union([*self._computed.get(key, ()), piece.drops])
@@ -123,9 +123,9 @@ class Stock:
         """Whether this command has computed some of a piece's rows before."""
         return any(shared([piece.drops], self._computed[key]) for key in _keys(piece) if key in self._computed)
 
-    def forget(self, place: Place) -> None:
-        self._listed.pop(place.folder, None)
-        self._surveys.pop(place, None)
+    def forget(self, point: SeededPoint) -> None:
+        self._listed.pop(point.folder, None)
+        self._surveys.pop(point, None)
 
 
 def _keys(piece: Piece) -> list[tuple[Folder, str, str]]:

@@ -16,7 +16,7 @@ from hcnsim.analysis.store.versions import read_versions
 from hcnsim.analysis.store.writing import set_aside
 from hcnsim.pipeline.config.cases import Case
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.planning.goals import Goal, by_place
+from hcnsim.pipeline.planning.goals import Goal, by_seeded_point
 from hcnsim.pipeline.planning.records import dated_by_files, recorded
 from hcnsim.pipeline.planning.stock import Stock
 
@@ -35,13 +35,13 @@ class Upkeep:
         """Returns whether there was any, in which case the stock must be refreshed."""
         set_aside(self._folder, self._stock.inventory(self._folder).strays, self._console.warn)
         damaged = {
-            place: names
-            for place, group in by_place(goals).items()
+            point: names
+            for point, group in by_seeded_point(goals).items()
             if (names := [name for survey in self._stock.surveys(group) for name in survey.damaged])
         }
-        for place, names in damaged.items():
+        for point, names in damaged.items():
             set_aside(self._folder, names, self._console.warn)
-            self._stock.forget(place)
+            self._stock.forget(point)
         return bool(damaged)
 
     def open(self, goals: Sequence[Goal], cases: Iterable[Case]) -> None:
@@ -92,7 +92,7 @@ class Upkeep:
                             self._folder.remove(shard_name(part, stem, first))
 
     def _surveys(self, goals: Sequence[Goal]) -> list[Survey]:
-        return [survey for group in by_place(goals).values() for survey in self._stock.surveys(group)]
+        return [survey for group in by_seeded_point(goals).values() for survey in self._stock.surveys(group)]
 
     def _warn_of_recomputing(self, goal: Goal, inventory: Inventory) -> None:
         name, stem, count = self._folder.name, goal.series.stem, goal.drops_to_recompute

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.sites.geodesy import LocalMap, distances_m, median_place, shrinkage
-from hcnsim.pipeline.sites.site_file import BadRow, Entry, Place, SiteFile
+from hcnsim.pipeline.sites.site_file import BadRow, Coordinates, Entry, SiteFile
 
 _FARTHEST_ON_A_MAP_M = 1e6
 _TOLERATED_SHRINKAGE = 0.001
@@ -35,13 +35,13 @@ def in_metres(site: SiteFile, entries: Sequence[Entry]) -> tuple[list[Entry], li
     return on_map, []
 
 
-def _distances(entries: Sequence[Entry], middle: Place) -> list[tuple[int, Place, float]]:
+def _distances(entries: Sequence[Entry], middle: Coordinates) -> list[tuple[int, Coordinates, float]]:
     """Each place with the number of its row, and its distance from the middle."""
     numbers, places = zip(*((entry.number, place) for entry in entries for place in entry.places), strict=True)
     return list(zip(numbers, places, distances_m(places, middle), strict=True))
 
 
-def _strays(distances: Sequence[tuple[int, Place, float]]) -> list[BadRow]:
+def _strays(distances: Sequence[tuple[int, Coordinates, float]]) -> list[BadRow]:
     return [
         BadRow(number, f"{_lies(place, far_m)}, too far for a flat map.")
         for number, place, far_m in distances
@@ -49,7 +49,7 @@ def _strays(distances: Sequence[tuple[int, Place, float]]) -> list[BadRow]:
     ]
 
 
-def _lies(place: Place, far_m: float) -> str:
+def _lies(place: Coordinates, far_m: float) -> str:
     return f"({place[0]:g}, {place[1]:g}) lies {far_m / 1000:,.0f} km from the middle of the stations"
 
 

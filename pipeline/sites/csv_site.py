@@ -12,8 +12,8 @@ from hcnsim.pipeline.sites.site_file import (
     MOST_NAMED,
     BadRow,
     BadRowError,
+    Coordinates,
     Entry,
-    Place,
     SiteFile,
     checked_degrees,
     too_many,
@@ -106,14 +106,14 @@ def _entry(row: Row, header: Header, numbers: Numbers) -> Entry:
     return Entry(row.line, tuple(read(row, columns, numbers) for columns in ends), kind, cell, is_fine, row.is_marked)
 
 
-def _in_metres(row: Row, columns: tuple[str, str], numbers: Numbers) -> Place:
+def _in_metres(row: Row, columns: tuple[str, str], numbers: Numbers) -> Coordinates:
     x_m, y_m = (numbers.metres(row, column) for column in columns)
     if max(abs(x_m), abs(y_m)) > _FARTHEST_M:
         raise BadRowError(f"({x_m:g}, {y_m:g}) is more than {_FARTHEST_M:g} m from the origin. Check the unit.")
     return x_m, y_m
 
 
-def _in_degrees(row: Row, columns: tuple[str, str], numbers: Numbers) -> Place:
+def _in_degrees(row: Row, columns: tuple[str, str], numbers: Numbers) -> Coordinates:
     lat, lon = (numbers.degrees(row, column) for column in columns)
     try:
         return checked_degrees(lat, lon, columns)

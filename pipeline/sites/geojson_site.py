@@ -9,7 +9,7 @@ from typing import Any
 
 from hcnsim.kernels.radio.scenario import MAX_LINKS
 from hcnsim.pipeline.errors import InputError
-from hcnsim.pipeline.sites.site_file import BadRow, BadRowError, Entry, Place, SiteFile, checked_degrees, too_many
+from hcnsim.pipeline.sites.site_file import BadRow, BadRowError, Coordinates, Entry, SiteFile, checked_degrees, too_many
 
 _LINES_AND_AREAS = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
 _WGS84 = re.compile(r"CRS:?84|\b(4326|4258|4269|4979)\b")  # ETRS89 and NAD83 lie within two metres of it
@@ -49,7 +49,7 @@ def _features(path: Path, text: str) -> list[Any]:
     return features
 
 
-def _points(geometry: Any, passed_over: Counter[str]) -> Iterator[Place]:
+def _points(geometry: Any, passed_over: Counter[str]) -> Iterator[Coordinates]:
     waiting = [geometry]
     while waiting:
         geometry = waiting.pop()
@@ -66,7 +66,7 @@ def _points(geometry: Any, passed_over: Counter[str]) -> Iterator[Place]:
             raise BadRowError("it has no geometry.")
 
 
-def _place(position: Any) -> Place:
+def _place(position: Any) -> Coordinates:
     if not isinstance(position, list) or [type(value) for value in position[:2]] != [float, float]:
         raise BadRowError("its coordinates are not two numbers.")
     try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hcnsim.pipeline.errors import InputError
 
-Place = tuple[float, float]  # latitude and longitude, or x and y in metres
+Coordinates = tuple[float, float]  # latitude and longitude, or x and y in metres
 
 MOST_NAMED = 5  # bad rows in one message
 NEAR_ADVICE = "scenario.layout_near=[LAT,LON], or [X,Y], keeps only the scenario.cells stations nearest to a place"
@@ -17,7 +17,7 @@ class Entry(NamedTuple):
     """A station, a user or a pair."""
 
     number: int  # of its line, or of its feature
-    places: tuple[Place, ...]  # a pair's transmitter and receiver; otherwise one
+    places: tuple[Coordinates, ...]  # a pair's transmitter and receiver; otherwise one
     kind: str = "station"
     cell: str = ""  # the name, in a file with kinds
     is_fine: bool = False  # written with four decimals or more, as degrees are
@@ -65,7 +65,7 @@ def too_many(path: Path, where: str, things: str, limit: int) -> InputError:
     )
 
 
-def checked_degrees(lat: float, lon: float, names: Sequence[str] = ("lat", "lon")) -> Place:
+def checked_degrees(lat: float, lon: float, names: Sequence[str] = ("lat", "lon")) -> Coordinates:
     for name, value, low, high in ((names[0], lat, -90, 90), (names[1], lon, -180, 360)):
         if not low <= value <= high:
             raise BadRowError(f"{name} is {value:.12g}, outside {low} to {high} degrees.")

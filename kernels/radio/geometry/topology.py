@@ -71,7 +71,7 @@ def draw_cells(scenario: Scenario, streams: Streams) -> tuple[Floats, Ints]:
 
 
 def draw_devices(scenario: Scenario, streams: Streams, stations_m: Floats, pairs: Ints) -> Topology:
-    """Place users and pairs around the stations of drops that all have as many pairs."""
+    """BatchRow users and pairs around the stations of drops that all have as many pairs."""
     n_pairs = int(pairs[0].sum())
     tx_m, rx_m, cell = _draw_devices(
         streams.states("pairs"),

@@ -15,7 +15,7 @@ from hcnsim.analysis.store.columns import metric_name_problem
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.network.allocation import Allocation, checked_allocation
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.network.networks import Networks, Place, places_in, split
+from hcnsim.kernels.network.networks import BatchRow, Networks, rows_in, split
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.pipeline.config.cases import Allocator
@@ -29,12 +29,12 @@ _FLOAT32_SHARE = 1e-4  # by this much, float32 may change a share when the size 
 
 
 class _Question(NamedTuple):
-    place: Place
+    batch_row: BatchRow
     rng: np.random.Generator
 
     @property
     def drop(self) -> int:
-        batch, row = self.place
+        batch, row = self.batch_row
         return int(batch.streams.drops[row])
 
 
@@ -66,7 +66,7 @@ def allocate(
 def _questions(batches: Sequence[Batch]) -> list[_Question]:
     """Each drop, with its generator in the state that it starts in."""
     generators = [rng for batch in batches for rng in batch.streams.generators("user")]
-    return [_Question(*both) for both in zip(places_in(batches), generators, strict=True)]
+    return [_Question(*both) for both in zip(rows_in(batches), generators, strict=True)]
 
 
 def _joined(decisions: Sequence[_Decision]) -> tuple[Answer, Floats, list[Numbers]]:
@@ -111,14 +111,14 @@ class _Caller:
         generators = [copy.deepcopy(rng) if is_rehearsal else rng for _, rng in questions]
         drop = min(question.drop for question in questions)
         if self._instance.plugin.is_batched:
-            networks = Networks([question.place for question in questions])
+            networks = Networks([question.batch_row for question in questions])
             returned, took_s = self._timed(drop, networks, generators)
             try:
                 answers = split(returned, networks)
             except _WRONG_ANSWER as error:
                 raise self._wrong(drop, error) from None
         else:
-            returned, took_s = self._timed(drop, Network(*questions[0].place), generators[0])
+            returned, took_s = self._timed(drop, Network(*questions[0].batch_row), generators[0])
             answers = [returned]
         return [self._checked(*both, took_s / len(answers)) for both in zip(questions, answers, strict=True)]
 
@@ -133,7 +133,7 @@ class _Caller:
 
     def _checked(self, question: _Question, answer: Any, runtime_s: float) -> _Decision:
         try:
-            return _Decision(*checked_allocation(question.place[0].tables, answer), *_extras(answer), runtime_s)
+            return _Decision(*checked_allocation(question.batch_row[0].tables, answer), *_extras(answer), runtime_s)
         except _WRONG_ANSWER as error:
             raise self._wrong(question.drop, error) from None
 
