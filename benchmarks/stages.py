@@ -10,7 +10,6 @@ from unittest import mock
 from benchmarks.measure import Baseline, best_s, scenario, session, show
 from hcnsim.kernels.radio import batches
 from hcnsim.kernels.radio.channel import path_gains
-from hcnsim.kernels.radio.channel.fading import Factors
 from hcnsim.kernels.randomness import streams
 from hcnsim.kernels.searching import screened_heuristic
 from hcnsim.pipeline.tasks import held_rows, survey
@@ -20,7 +19,8 @@ _STAGES = (
     ("random streams", streams.Streams, "states"),
     ("topology", batches, "draw_cells"),
     ("topology", batches, "draw_devices"),
-    ("gain tables", batches, "gain_tables"),
+    ("gain tables", batches, "path_gains"),
+    ("gain tables", batches, "faded"),
     ("heuristic", screened_heuristic, "improve"),
     ("rate kernel", simulate, "score"),
     ("metrics", rows, "drop_metrics"),
@@ -63,9 +63,7 @@ def large_network(baseline: Baseline) -> None:
         point, seconds, paths = scenario(f"scenario.cells={cells}"), 0.0, 0
         for plan in batches.plan_batches(point, 0, range(drops)):
             batch = plan.build()
-            seconds += best_s(
-                functools.partial(path_gains.gain_tables, point, batch.topology, batch.streams, Factors(None, None)), 1
-            )
+            seconds += best_s(functools.partial(path_gains.path_gains, point, batch.topology, batch.streams), 1)
             paths += batch.tables.cellular.size
         show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")
         per_path_s.append(seconds / paths)

@@ -59,7 +59,9 @@ def hcn_heu(
     patience: Annotated[int, Rule("A phase ends after patience × pairs failed trials in a row", 1, 10**4)] = 10,
 ) -> Answer:
     """The paper's heuristic, Algorithm 1."""
-    from hcnsim.kernels.searching.screened_heuristic import improve
+    from hcnsim.kernels.searching import heuristic, screened_heuristic
+
+    improve = screened_heuristic.improve if screened_heuristic.serves(tables) else heuristic.improve
 
     _check_mmwave("hcn_heu", tables.n_bands - tables.n_cellular_bands)
     bands = mmw.for_batch(tables, streams).bands

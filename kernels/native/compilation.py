@@ -56,6 +56,11 @@ def inlined(function: Function) -> Function:
     return _inner(function, _nrt=False, forceinline=True)
 
 
+def picking(function: Function) -> Function:
+    """Compile a function that returns a part of an array, which a `step` cannot. Its source joins its callers'."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _inner(function: Function, **options: bool) -> Function:
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(error_model="numpy", pipeline_class=_ForCallersOnly, **options)(function)

@@ -28,7 +28,8 @@ def tables_from_gain(gain: Any, bands: Any, width_hz: Any) -> Tables:
     signal[0, MMWAVE], width[0, MMWAVE] = matrix.diagonal(), widths_hz
     np.fill_diagonal(matrix, 0)
     no_users = np.zeros(0, np.int64)
-    return Tables(np.zeros((1, n_pairs, n_pairs)), matrix[None], signal, width, no_users, n_pairs, 0, int(bands), 1.0)
+    cellular, mmwave, layer_of = np.zeros((1, 1, n_pairs, n_pairs)), matrix[None, None], np.full(int(bands), MMWAVE)
+    return Tables(cellular, mmwave, signal, width, layer_of, no_users, n_pairs, 0, int(bands), 1.0)
 
 
 def _checked(name: str, given: Any) -> Floats:

@@ -78,12 +78,12 @@ class Network:
 
     @property
     def cellular_width_hz(self) -> float:
-        return float(self._tables.width_hz[0, CELLULAR].max(initial=0))
+        return float(self._tables.on_kind(CELLULAR).width_hz.max(initial=0))
 
     @cached_property
     def mmwave_width_hz(self) -> Floats:
         """Bandwidth times the chance of no blockage, (pair,)."""
-        return _sealed(self._tables.width_hz[0, MMWAVE, : self.n_pairs])
+        return _sealed(self._tables.on_kind(MMWAVE).width_hz[0, : self.n_pairs])
 
     @property
     def cellular_power_w(self) -> float:

@@ -78,7 +78,7 @@ class Networks:
     def mmwave_width_hz(self) -> Floats:
         """Bandwidth times the chance of no blockage, (drop, pair)."""
         return _read_only(
-            self._by_link(lambda batch, _: batch.tables.width_hz[:, MMWAVE])[:, : self._most_pairs].copy()
+            self._by_link(lambda batch, _: batch.tables.on_kind(MMWAVE).width_hz)[:, : self._most_pairs].copy()
         )
 
     @cached_property
@@ -137,15 +137,15 @@ class Networks:
                 joined[positions, here] = values[:, there]
         return joined
 
-    def _gain(self, mode: int, size: int) -> Floats:
+    def _gain(self, kind: int, size: int) -> Floats:
         joined = np.zeros((len(self), size, size))
         for batch, positions in self._parts():
-            gain = batch.tables.mmwave if mode == MMWAVE else batch.tables.cellular
+            gain = batch.tables.on_kind(kind).gain
             runs = self._runs(batch.tables.n_pairs)
             for tx_here, tx_there in runs:
                 for rx_here, rx_there in runs:
                     joined[positions, tx_here, rx_here] = gain[:, tx_there, rx_there]
-        signal = self._by_link(lambda batch, _: batch.tables.signal[:, mode])
+        signal = self._by_link(lambda batch, _: batch.tables.on_kind(kind).signal)
         joined[:, np.arange(size), np.arange(size)] = signal[:, :size] * self.snr_gap
         return _read_only(joined)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.channel import antenna
-from hcnsim.kernels.radio.channel.fading import Factors, path_factors
-from hcnsim.kernels.radio.channel.path_gains import gain_tables
+from hcnsim.kernels.radio.channel.fading import Factors, faded, path_factors
+from hcnsim.kernels.radio.channel.path_gains import PathGains, path_gains
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.geometry.topology import Topology, draw_cells, draw_devices
 from hcnsim.kernels.radio.imperfect_knowledge import estimated, moved
@@ -26,7 +26,7 @@ class Batch:
     topology: Topology
     tables: Tables
     streams: Streams
-    full_power_w: tuple[float, float]  # of a transmitter, by mode
+    full_power_w: tuple[float, float]  # of a transmitter, by kind of band
     outlines: Mapping[str, Any]  # of cells and beams, for a map
 
     def select(self, rows: Ints | slice) -> "Batch":
@@ -55,17 +55,20 @@ class BatchPlan:
         if getattr(scenario.antenna, "func", scenario.antenna) is not antenna.isotropic:
             outlines |= {"beamwidth_deg": scenario.beamwidth_deg, "misalignment_deg": scenario.misalignment_deg}
 
-        def view(topology: Topology, factors: Factors) -> Batch:
-            tables = gain_tables(scenario, topology, streams, factors)
-            return Batch(topology, tables, streams, scenario.full_power_w, outlines)
+        def view(topology: Topology, paths: PathGains, factors: Factors) -> Batch:
+            return Batch(topology, faded(scenario, paths, factors), streams, scenario.full_power_w, outlines)
 
         topology = draw_devices(scenario, streams, self.stations_m, self.pairs)
-        known, true = path_factors(scenario, topology.n_pairs, streams)
-        seen = scored = view(topology, known)
+        paths, (known, true) = (
+            path_gains(scenario, topology, streams),
+            path_factors(scenario, topology.n_pairs, streams),
+        )
+        seen = scored = view(topology, paths, known)
         if scenario.distance_moved_m:
-            scored = view(moved(scenario, topology, streams), true)
-        elif true is not known:
-            scored = view(topology, true)
+            topology = moved(scenario, topology, streams)
+            paths = path_gains(scenario, topology, streams)
+        if scenario.distance_moved_m or true is not known:
+            scored = view(topology, paths, true)
         if scenario.gain_error_db:
             seen = replace(seen, tables=estimated(seen.tables, scenario.gain_error_db, streams))
         return seen, scored

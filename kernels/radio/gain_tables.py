@@ -6,20 +6,31 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 
-CELLULAR, MMWAVE = 0, 1  # along the `mode` axis
+CELLULAR, MMWAVE = 0, 1  # the kinds of band
+
+
+class OnBand(NamedTuple):
+    """What the tables say of one band."""
+
+    gain: Floats  # (drop, tx, rx); on a mm-wave band, of the pairs alone
+    signal: Floats  # (drop, link)
+    width_hz: Floats  # (drop, link)
 
 
 class Tables(NamedTuple):
     """Drops with the same number of pairs. Powers are received powers over the receiver's noise power.
 
     Links are the pairs, then the cellular users. Bands are the cellular ones, then the mm-wave ones.
-    A mode that has no band has gains and widths of 0.
+    A layer holds the gains of a band. Each kind has one layer for all its bands, or one for each of them.
+    A kind that has no band has one layer of zeros.
     """
 
-    cellular: Floats  # (drop, tx, rx) interference between links on one cellular band; 0 on the diagonal
-    mmwave: Floats  # (drop, tx, rx) the same between pairs on one mm-wave band
-    signal: Floats  # (drop, mode, link) divided by snr_gap, so that a rate is width_hz * log2(1 + signal / heard)
-    width_hz: Floats  # (drop, mode, link) bandwidth, times the chance of no blockage
+    cellular: Floats  # (drop, layer, tx, rx) interference between links on a cellular band; 0 on the diagonal
+    mmwave: Floats  # (drop, layer, tx, rx) the same between pairs on a mm-wave band
+    # These two have the cellular layers, and then the mm-wave ones.
+    signal: Floats  # (drop, layer, link) divided by snr_gap, so that a rate is width_hz * log2(1 + signal / heard)
+    width_hz: Floats  # (drop, layer, link) bandwidth, times the chance of no blockage
+    layer_of: Ints  # (band,) its place along that axis
     user_bands: Ints  # (user,)
     n_pairs: int
     n_cellular_bands: int
@@ -34,11 +45,32 @@ class Tables(NamedTuple):
             width_hz=self.width_hz[drops],
         )
 
-    def gain(self, mode: int) -> Floats:
-        """A copy of one mode's table with the whole signal on its diagonal, (drop, tx, rx)."""
-        gain = (self.mmwave if mode == MMWAVE else self.cellular).copy()
-        links = np.arange(gain.shape[1])
-        gain[:, links, links] = self.signal[:, mode, links] * self.snr_gap
+    def kind_of(self, band: int) -> int:
+        return CELLULAR if band < self.n_cellular_bands else MMWAVE
+
+    def on_band(self, band: int) -> OnBand:
+        return self._on_layer(self.layer_of[band])
+
+    def on_kind(self, kind: int) -> OnBand:
+        """The first band of a kind, or zeros if there is none."""
+        return self._on_layer(0 if kind == CELLULAR else self.cellular.shape[1])
+
+    def _on_layer(self, layer: int) -> OnBand:
+        split = self.cellular.shape[1]
+        gain = self.cellular[:, layer] if layer < split else self.mmwave[:, layer - split]
+        return OnBand(gain, self.signal[:, layer], self.width_hz[:, layer])
+
+    def first_alike(self) -> Ints:
+        """For each band, the first one that gives any set of pairs the same rates. A cellular one has its own users."""
+        first = np.searchsorted(self.layer_of, self.layer_of)
+        first[: self.n_cellular_bands] = np.arange(self.n_cellular_bands)
+        return first
+
+    def gain(self, kind: int) -> Floats:
+        """A copy of the table of a kind's first band, with the whole signal on its diagonal, (drop, tx, rx)."""
+        on_band = self.on_kind(kind)
+        gain, links = on_band.gain.copy(), np.arange(on_band.gain.shape[1])
+        gain[:, links, links] = on_band.signal[:, links] * self.snr_gap
         return gain
 
 
@@ -48,7 +80,7 @@ def at_shares(tables: Tables, shares: Floats) -> Tables:
     of_link = np.ones((len(shares), tables.signal.shape[-1]))
     of_link[:, : tables.n_pairs] = shares
     return tables._replace(
-        cellular=tables.cellular * of_link[:, :, None],
-        mmwave=tables.mmwave * shares[:, :, None],
+        cellular=tables.cellular * of_link[:, None, :, None],
+        mmwave=tables.mmwave * shares[:, None, :, None],
         signal=tables.signal * of_link[:, None],
     )

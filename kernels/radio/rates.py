@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import Tables
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,18 @@ def score(tables: Tables, pair_bands: Ints, pair_power_share: Floats | None = No
     band[..., tables.n_pairs :] = tables.user_bands
     is_mmwave = band >= tables.n_cellular_bands
 
-    def in_own_mode(values: Floats) -> Floats:
-        return np.where(is_mmwave, values[:, None, MMWAVE], values[:, None, CELLULAR])
+    drops, layers, n_links = tables.signal.shape
+    # Each link's place in a flattened (drop, layer, link) array.
+    on_own_band = (tables.layer_of * n_links).take(band)
+    on_own_band += np.arange(drops * layers * n_links).reshape(drops, layers, n_links)[:, :1]
 
-    signal, power_share = in_own_mode(tables.signal), None
+    signal, power_share = tables.signal.take(on_own_band), None
     if pair_power_share is not None:
         power_share = np.ones(band.shape)
         power_share[..., : tables.n_pairs] = pair_power_share
         signal *= power_share
     sinr = signal / (1 + _interference(tables, band, power_share))
-    rate_bps = in_own_mode(tables.width_hz / math.log(2)) * np.log1p(sinr)
+    rate_bps = (tables.width_hz / math.log(2)).take(on_own_band) * np.log1p(sinr)
     if tables.snr_gap != 1:
         sinr *= tables.snr_gap
     return Rates(tables.n_pairs, band, is_mmwave, sinr, rate_bps, power_share)
@@ -78,7 +80,7 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
 
     # Sum the interferers themselves: total minus signal loses digits when SINR is high.
     # One row at a time, since for more BLAS would first copy the table, unless it has AVX-512.
-    heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None, None], tables.mmwave[:, None, None]
+    heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None], tables.mmwave[:, None]
     np.matmul(sends[:, :, split:, :, :n_pairs], mmwave, out=heard[:, :, split:, :, :n_pairs])
     # The users are alike in all allocations. The pairs of one that keeps off their bands would add exactly 0,
     # which in a batch is worth looking for.

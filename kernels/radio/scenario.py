@@ -174,6 +174,11 @@ class Scenario:
         return self.speed_mps * self.allocation_age_s
 
     @property
+    def snr_gap(self) -> float:
+        """As a plain ratio."""
+        return float(10 ** (self.snr_gap_db / 10))
+
+    @property
     def carriers_hz(self) -> tuple[float, float]:
         return self.cellular_carrier_hz, self.mmwave_carrier_hz
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
-from hcnsim.kernels.native.compilation import allocating, inlined, step
+from hcnsim.kernels.native.compilation import allocating, inlined, picking, step
 from hcnsim.kernels.native.elementary_functions import log2, log2_one_plus_ratio, rough_log2
 from hcnsim.kernels.native.lanes import (
     WIDTH,
@@ -34,7 +34,7 @@ from hcnsim.kernels.native.lanes import (
     total,
     where,
 )
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import Tables
 
 NOWHERE = -1  # the band of a pair that has not been placed
 TINY_BPS = 1e-300  # keeps ln(rate) finite
@@ -63,7 +63,7 @@ ROUGH_SUM_RATE = Objective(rough=True)
 
 
 class Ledger(NamedTuple):
-    """The link axis is padded to whole lanes, except in `tables` and `band_of`.
+    """The books of one allocation. The link axis is padded to whole lanes, except in the gain tables and `band_of`.
 
     Band axes end with a spare row, which has no members and which NOWHERE indexes.
     """
@@ -72,8 +72,10 @@ class Ledger(NamedTuple):
     n_pairs: int
     n_cellular_bands: int
     n_bands: int
-    tables: tuple[Floats, Floats]  # (tx, rx) for each mode
-    links: Floats  # (mode, row, link)
+    cellular: Floats  # (layer, tx, rx)
+    mmwave: Floats  # (layer, tx, rx)
+    layer_of: Ints  # (band,)
+    links: Floats  # (layer, row, link)
     band_of: Ints  # (link,)
     size: Ints  # (band,)
     members: Ints  # (band, slot)
@@ -94,10 +96,11 @@ def open_ledger(tables: Tables, drop: int, objective: Objective, pair_bands: Int
 
 @allocating
 def blank_ledger(tables: Tables, drop: int, objective: Objective) -> Ledger:
-    """Of no use before its first `assign`."""
+    """Room for the books of one drop. They are of no use before their first `assign`."""
     n_pairs, n_links, n_bands = tables.n_pairs, tables.signal.shape[2], tables.n_bands
     padded = (n_links + WIDTH - 1) // WIDTH * WIDTH
-    links = aligned_zeros(6 * padded).reshape(2, 3, padded)
+    layers = tables.signal.shape[1]
+    links = aligned_zeros(3 * layers * padded).reshape(layers, 3, padded)
     by_band = aligned_zeros(5 * (n_bands + 1) * padded).reshape(5, n_bands + 1, padded)
     is_member, heard, drift, worth, known = by_band[0], by_band[1], by_band[2], by_band[3], by_band[4]
     for link in range(padded):
@@ -105,16 +108,18 @@ def blank_ledger(tables: Tables, drop: int, objective: Objective) -> Ledger:
     band_of = np.empty(n_links, np.int64)
     for link in range(n_links):
         band_of[link] = NOWHERE if link < n_pairs else tables.user_bands[link - n_pairs]
-        for mode in range(2):
-            links[mode, _SIGNAL, link] = tables.signal[drop, mode, link]
-            links[mode, _WIDTH_HZ, link] = tables.width_hz[drop, mode, link]
-            links[mode, _FLOOR_BPS, link] = objective.pair_floor_bps if link < n_pairs else objective.user_floor_bps
+        for layer in range(layers):
+            links[layer, _SIGNAL, link] = tables.signal[drop, layer, link]
+            links[layer, _WIDTH_HZ, link] = tables.width_hz[drop, layer, link]
+            links[layer, _FLOOR_BPS, link] = objective.pair_floor_bps if link < n_pairs else objective.user_floor_bps
     return Ledger(
         objective,
         n_pairs,
         tables.n_cellular_bands,
         n_bands,
-        (tables.cellular[drop], tables.mmwave[drop]),
+        tables.cellular[drop],
+        tables.mmwave[drop],
+        tables.layer_of,
         links,
         band_of,
         np.zeros(n_bands + 1, np.int64),
@@ -183,7 +188,7 @@ def gain_of_toggle(ledger: Ledger, pair: int, band: int) -> float:
     """The change in a band's worth if the pair left it or, not being a member, joined it. By the books."""
     if math.isnan(ledger.known[band, pair]):
         left, joined = _ends(ledger, pair, band)
-        _work_out(ledger, pair, _mode(ledger, band), left, joined, ledger.objective.rough)
+        _work_out(ledger, pair, ledger.layer_of[band], left, joined, ledger.objective.rough)
     return float(ledger.known[band, pair])
 
 
@@ -194,13 +199,14 @@ def gain_if_above(ledger: Ledger, pair: int, band: int, threshold: float) -> flo
     May be -inf instead where that is not above the threshold: joining adds at most the pair's own worth.
     """
     old = ledger.band_of[pair]
-    if min(old, band) >= ledger.n_cellular_bands:
+    layer = ledger.layer_of[band]
+    if min(old, band) >= ledger.n_cellular_bands and ledger.layer_of[old] == layer:
         # The hottest path: constant arguments give it a loop of its own, with no choices left inside.
         if math.isnan(ledger.known[old, pair] + ledger.known[band, pair]):
             if ledger.objective.rough:
-                _work_out(ledger, pair, MMWAVE, old, band, True)
+                _work_out(ledger, pair, layer, old, band, True)
             else:
-                _work_out(ledger, pair, MMWAVE, old, band, False)
+                _work_out(ledger, pair, layer, old, band, False)
         return float(ledger.known[old, pair] + ledger.known[band, pair])
     leaving = gain_of_toggle(ledger, pair, old)
     if leaving + ledger.worth[band, pair] <= threshold:
@@ -211,10 +217,10 @@ def gain_if_above(ledger: Ledger, pair: int, band: int, threshold: float) -> flo
 @inlined
 def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: int, shares: Lanes) -> Lanes:
     """A band's worth, by the books, if a pair that is not placed joined it at each of these shares of full power."""
-    mode = _mode(ledger, band)
-    sent = full.cellular[drop, pair] if mode == CELLULAR else full.mmwave[drop, pair]
-    objective, links, heard = ledger.objective, ledger.links[mode], ledger.heard[band]
-    signal = shares * full.signal[drop, mode, pair]
+    layer = ledger.layer_of[band]
+    sent = gains_on(full.cellular[drop], full.mmwave[drop], layer)[pair]
+    objective, links, heard = ledger.objective, ledger.links[layer], ledger.heard[band]
+    signal = shares * full.signal[drop, layer, pair]
     worth = _worth_of(
         objective, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BPS, pair], objective.rough
     )
@@ -227,12 +233,11 @@ def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: in
 @inlined
 def set_share(ledger: Ledger, full: Tables, drop: int, pair: int, share: float) -> None:
     """Between two `shift`s, give the unplaced pair this share of full power, in the tables that opened the ledger."""
-    for mode in range(2):
-        sent = full.cellular[drop, pair] if mode == CELLULAR else full.mmwave[drop, pair]
-        dimmed = ledger.tables[mode][pair]
+    for layer in range(len(ledger.links)):
+        sent, dimmed = gains_on(full.cellular[drop], full.mmwave[drop], layer)[pair], _gains(ledger, layer)[pair]
         for rx in range(len(sent)):
             dimmed[rx] = share * sent[rx]
-        ledger.links[mode, _SIGNAL, pair] = share * full.signal[drop, mode, pair]
+        ledger.links[layer, _SIGNAL, pair] = share * full.signal[drop, layer, pair]
 
 
 @inlined
@@ -259,7 +264,7 @@ def harm_in_turn(ledger: Ledger, band: int, pairs: Ints, harm_bps: Floats) -> No
     A member loses less to a newcomer the more it already hears. So any subset of `pairs` costs the
     members at least the sum of its entries in `harm_bps`: the searches that prove bounds rest on this.
     """
-    table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
+    table, links = _gains(ledger, ledger.layer_of[band]), ledger.links[ledger.layer_of[band]]
     members = ledger.members[band]
     for turn in range(len(pairs)):
         harm_bps[turn] = 0.0
@@ -274,9 +279,16 @@ def harm_in_turn(ledger: Ledger, band: int, pairs: Ints, harm_bps: Floats) -> No
             before = after
 
 
-@inlined
-def _mode(ledger: Ledger, band: int) -> int:
-    return CELLULAR if band < ledger.n_cellular_bands else MMWAVE
+@picking
+def gains_on(cellular: Floats, mmwave: Floats, layer: int) -> Floats:
+    """A layer's table, (tx, rx), from the tables of one drop. This is `Tables.on_band` for compiled code."""
+    table: Floats = cellular[layer] if layer < len(cellular) else mmwave[layer - len(cellular)]
+    return table
+
+
+@picking
+def _gains(ledger: Ledger, layer: int) -> Floats:
+    return gains_on(ledger.cellular, ledger.mmwave, layer)
 
 
 @inlined
@@ -308,7 +320,7 @@ def _worth_of(
 
 @inlined
 def _heard_without(ledger: Ledger, band: int, rx: int, silent: int) -> Lanes:
-    table, heard = ledger.tables[_mode(ledger, band)], spread(1.0)
+    table, heard = _gains(ledger, ledger.layer_of[band]), spread(1.0)
     for link in ledger.members[band, : ledger.size[band]]:
         if link != silent:
             heard += _load_gains(table[link], rx)
@@ -317,13 +329,13 @@ def _heard_without(ledger: Ledger, band: int, rx: int, silent: int) -> Lanes:
 
 @inlined
 def _worth_of_members(
-    ledger: Ledger, pair: int, mode: int, left: int, joined: int, strength: float, rough: bool
+    ledger: Ledger, pair: int, layer: int, left: int, joined: int, strength: float, rough: bool
 ) -> tuple[float, float]:
     """The worth of two bands' present members if the pair's interference went from the first to the second.
 
-    The bands are of this mode, or NOWHERE. No link is on both, so one pass over the links serves both.
+    The bands are on this layer, or NOWHERE. No link is on both, so one pass over the links serves both.
     """
-    sent, links = ledger.tables[mode][pair], ledger.links[mode]
+    sent, links = _gains(ledger, layer)[pair], ledger.links[layer]
     # Where taking the pair away leaves less than this share of the drift, the subtraction has lost too many digits.
     cancellation = 2.0**-28 if rough else 2.0**-14
     worth_left = worth_joined = spread(0.0)
@@ -347,8 +359,8 @@ def _ends(ledger: Ledger, pair: int, band: int) -> tuple[int, int]:
 
 
 @inlined
-def _work_out(ledger: Ledger, pair: int, mode: int, left: int, joined: int, rough: bool) -> None:
-    after = _worth_of_members(ledger, pair, mode, left, joined, 1.0, rough)
+def _work_out(ledger: Ledger, pair: int, layer: int, left: int, joined: int, rough: bool) -> None:
+    after = _worth_of_members(ledger, pair, layer, left, joined, 1.0, rough)
     ledger.known[left, pair] = after[0] - ledger.band_worth[left] - ledger.worth[left, pair]
     ledger.known[joined, pair] = after[1] - ledger.band_worth[joined] + ledger.worth[joined, pair]
 
@@ -358,11 +370,11 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
     """The change in total worth if a placed pair moved to another band, however the books are kept."""
     gain, rx = 0.0, pair // WIDTH * WIDTH
     for end, sign in ((ledger.band_of[pair], -1.0), (band, 1.0)):
-        mode, (left, joined) = _mode(ledger, end), _ends(ledger, pair, end)
-        own = _worth(ledger.objective, ledger.links[mode], rx, load(ledger.heard[end], rx), False)
+        layer, (left, joined) = ledger.layer_of[end], _ends(ledger, pair, end)
+        own = _worth(ledger.objective, ledger.links[layer], rx, load(ledger.heard[end], rx), False)
         gain += sign * total(where(only(pair - rx), own, 0.0))
         for strength, weight in ((1.0, 1.0), (0.0, -1.0)):  # after, less before
-            members = _worth_of_members(ledger, pair, mode, left, joined, strength, False)
+            members = _worth_of_members(ledger, pair, layer, left, joined, strength, False)
             gain += weight * (members[0] + members[1])
     return gain
 
@@ -370,7 +382,7 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
 @inlined
 def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool) -> None:
     """Bring a band up to date after the pair has joined it (sign 1) or left it (-1). With 0, its sums start afresh."""
-    table, links = ledger.tables[_mode(ledger, band)], ledger.links[_mode(ledger, band)]
+    table, links = _gains(ledger, ledger.layer_of[band]), ledger.links[ledger.layer_of[band]]
     band_worth = spread(0.0)
     for rx in range(0, len(table), WIDTH):
         heard = multiply_add(sign, _load_gains(table[pair], rx), load(ledger.heard[band], rx))

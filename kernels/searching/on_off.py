@@ -4,7 +4,7 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.native.compilation import entry
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.searching.ledger import NOWHERE, SUM_RATE, gain_of_toggle, move, open_ledger
 from hcnsim.kernels.searching.power_updates import wmmse_shares
 
@@ -19,7 +19,7 @@ def fplinq_shares(tables: Tables, bands: Ints) -> Floats:
 
 
 def greedy_shares(tables: Tables, band: int) -> Floats:
-    signal = tables.signal[:, CELLULAR if band < tables.n_cellular_bands else MMWAVE, : tables.n_pairs]
+    signal = tables.on_band(band).signal[:, : tables.n_pairs]
     return _switch_on_in_order(tables, band, np.argsort(-signal, axis=1, kind="stable"))
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.native.compilation import allocating, entry, step
 from hcnsim.kernels.native.lanes import WIDTH, aligned_zeros, first, load, multiply_add, spread, store, total, where
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.rates import score
+from hcnsim.kernels.searching.ledger import gains_on
 
 UPDATES = 100
 FADED_SINR = 1e-9  # pricing takes a share towards 0 without reaching it: below this SINR, the pair is switched off
@@ -59,22 +60,21 @@ def _update(tables: Tables, bands: Ints, shares: Floats, updates: int, pricing: 
                     size += 1
                     pairs += link < n_pairs
             if pairs:
-                mode = CELLULAR if band < tables.n_cellular_bands else MMWAVE
-                _update_band(tables, drop, mode, members[:size], pairs, shares[drop], updates, pricing)
+                _update_band(tables, drop, tables.layer_of[band], members[:size], pairs, shares[drop], updates, pricing)
 
 
 @allocating
 def _update_band(
-    tables: Tables, drop: int, mode: int, members: Ints, pairs: int, shares: Floats, updates: int, pricing: bool
+    tables: Tables, drop: int, layer: int, members: Ints, pairs: int, shares: Floats, updates: int, pricing: bool
 ) -> None:
     """The first `pairs` members are pairs. The others are cellular users, which keep their power."""
-    table = tables.cellular[drop] if mode == CELLULAR else tables.mmwave[drop]
+    table = gains_on(tables.cellular[drop], tables.mmwave[drop], layer)
     padded = (len(members) + WIDTH - 1) // WIDTH * WIDTH
     rows = aligned_zeros((6 + padded) * padded).reshape(6 + padded, padded)
     signal, width_hz, share, heard, loss, price = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     gain = rows[6 : 6 + (len(members) + 3) // 4 * 4]
     for i, tx in enumerate(members):
-        signal[i], width_hz[i] = tables.signal[drop, mode, tx], tables.width_hz[drop, mode, tx]
+        signal[i], width_hz[i] = tables.signal[drop, layer, tx], tables.width_hz[drop, layer, tx]
         share[i] = shares[tx] if i < pairs else 1.0
         for j, rx in enumerate(members):
             gain[i, j] = table[tx, rx]

@@ -2,6 +2,8 @@
 
 Nearly every trial of the heuristic is far from a tie, and the bounds settle it. The ledger decides the rest.
 Nothing is worked out before a trial asks for it, and it is then kept until its band changes.
+
+It takes only tables with one layer for each kind of band.
 """
 
 import ctypes
@@ -54,9 +56,9 @@ class Screen(NamedTuple):
     n_pairs: int
     n_cellular_bands: int
     n_bands: int
-    gains: _Narrow  # (mode, _FROM_TX or _TO_RX, link, link)
-    links: _Narrow  # (mode, _SIGNAL or _WIDTH_HZ, link)
-    greatest: Floats  # (mode, _GAIN, _WIDTH_HZ or _RATE_BPS); the gain is NaN until the mode's gains are copied
+    gains: _Narrow  # (kind, _FROM_TX or _TO_RX, link, link)
+    links: _Narrow  # (kind, _SIGNAL or _WIDTH_HZ, link)
+    greatest: Floats  # (kind, _GAIN, _WIDTH_HZ or _RATE_BPS); the gain is NaN until the kind's gains are copied
     books: _Narrow  # (band, row, link)
     band_of: _Indices  # (link,)
     slot_of: _Indices  # (link,)
@@ -97,11 +99,11 @@ def _aligned_zeros(*shape: int) -> _Narrow:
 def start_drop(screen: Screen, tables: Tables, drop: int, pair_bands: Ints) -> float:
     """Returns the margin: a gain that is nearer to 0 is left to the ledger. It is infinite if float32 cannot serve."""
     n_links, margin_bps = len(screen.band_of), _SMALLEST
-    for mode in range(2):
-        signal = _narrow(tables.signal[drop, mode], screen.links[mode, _SIGNAL])
-        width_hz = _narrow(tables.width_hz[drop, mode], screen.links[mode, _WIDTH_HZ])
+    for kind in range(2):
+        signal = _narrow(tables.signal[drop, kind], screen.links[kind, _SIGNAL])
+        width_hz = _narrow(tables.width_hz[drop, kind], screen.links[kind, _WIDTH_HZ])
         rate_bps = 1.001 * width_hz * (math.log2(1 + signal) + NARROW_LOG2_ERROR)
-        greatest = screen.greatest[mode]
+        greatest = screen.greatest[kind]
         greatest[_GAIN], greatest[_WIDTH_HZ], greatest[_RATE_BPS] = math.nan, width_hz, rate_bps
         margin_bps += _MARGIN * n_links * rate_bps if max(signal, width_hz) < _LARGEST else math.inf
     for band in range(screen.n_bands):
@@ -168,17 +170,17 @@ def bounds_bps(screen: Screen, tables: Tables, drop: int, pair: int, band: int) 
     """On the change in a band's rate if the pair left it or, not being a member, joined it."""
     books = screen.books[band]
     if math.isnan(books[_MOST_BPS, pair]):
-        mode = CELLULAR if band < screen.n_cellular_bands else MMWAVE
-        if math.isnan(screen.greatest[mode, _GAIN]):
-            table = tables.cellular[drop] if mode == CELLULAR else tables.mmwave[drop]
-            screen.greatest[mode, _GAIN] = _copy_gains(table, screen.gains[mode], screen.n_pairs)
-        members, gains, links = screen.members[band, : screen.size[band]], screen.gains[mode], screen.links[mode]
-        n_links = len(screen.band_of) if mode == CELLULAR else screen.n_pairs
+        kind = CELLULAR if band < screen.n_cellular_bands else MMWAVE
+        if math.isnan(screen.greatest[kind, _GAIN]):
+            table = tables.cellular[drop, 0] if kind == CELLULAR else tables.mmwave[drop, 0]
+            screen.greatest[kind, _GAIN] = _copy_gains(table, screen.gains[kind], screen.n_pairs)
+        members, gains, links = screen.members[band, : screen.size[band]], screen.gains[kind], screen.links[kind]
+        n_links = len(screen.band_of) if kind == CELLULAR else screen.n_pairs
         while screen.summed[band] != len(members):
             upto = min(screen.summed[band] + _ROWS_AT_ONCE, len(members))
             _listen(books, gains[_FROM_TX], links, members[:upto], screen.summed[band], n_links)
             screen.summed[band] = upto
-        width_hz = screen.greatest[mode, _WIDTH_HZ] if screen.greatest[mode, _GAIN] < _LARGEST else math.inf
+        width_hz = screen.greatest[kind, _WIDTH_HZ] if screen.greatest[kind, _GAIN] < _LARGEST else math.inf
         _bound_lanes(books, gains[_TO_RX], links, members, pair // NARROW_WIDTH * NARROW_WIDTH, width_hz)
     return books[_LEAST_BPS, pair] + 0.0, books[_MOST_BPS, pair] + 0.0  # as float64
 

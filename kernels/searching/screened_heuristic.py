@@ -1,4 +1,4 @@
-"""HCN-heu: the paper's Algorithm 1."""
+"""The moves of `heuristic.py`, with most trials decided by the screen. That saves a fifth of a default drop."""
 
 import math
 from typing import NamedTuple
@@ -9,12 +9,12 @@ from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry, inlined, step
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.draws import below
+from hcnsim.kernels.searching.heuristic import surely_helps
 from hcnsim.kernels.searching.ledger import (
     ROUGH_SUM_RATE,
     Ledger,
     assign,
     blank_ledger,
-    exact_gain_of_move,
     move,
     rounding,
 )
@@ -22,7 +22,7 @@ from hcnsim.kernels.searching.screen import HELPS, IN_DOUBT, Screen, band_of, bl
 
 # The screen sums a band afresh whenever a pair leaves, and its doubt grows with the band. Beyond this, the ledger
 # alone is quicker.
-_MOST_SCREENED_PAIRS = 2400
+_MOST_PAIRS = 400
 
 
 class _Judge(NamedTuple):
@@ -34,6 +34,10 @@ class _Judge(NamedTuple):
     ledger: Ledger
     start: Ints  # (pair,)
     tie_bps: Floats  # (drop,) NaN while the drop's ledger is blank
+
+
+def serves(tables: Tables) -> bool:
+    return tables.n_pairs <= _MOST_PAIRS and tables.signal.shape[1] == 2
 
 
 def improve(tables: Tables, bands: Ints, mmwave_states: Words, cellular_states: Words, patience: int) -> Ints:
@@ -66,7 +70,8 @@ def _phase(screen: Screen, judge: _Judge, first_band: int, end_band: int, state:
     while others > 0 and on_mmwave > 0 and failures < patience * screen.n_pairs:
         if screen.band_of[pair] >= screen.n_cellular_bands:
             band = first_band + below(state, others)
-            band += band >= screen.band_of[pair]
+            if band >= screen.band_of[pair]:
+                band += 1  # skip the band that the pair is on
             trials += 1
             failures += 1
             if _helps(screen, judge, pair, band):
@@ -95,8 +100,6 @@ def _is_stuck(screen: Screen, judge: _Judge, first_band: int, end_band: int) -> 
 
 @inlined
 def _helps(screen: Screen, judge: _Judge, pair: int, band: int) -> bool:
-    if screen.n_pairs > _MOST_SCREENED_PAIRS:
-        return bool(_helps_exactly(screen, judge, pair, band))
     screened = verdict(screen, judge.tables, judge.drop, pair, band, judge.margin_bps)
     return _helps_exactly(screen, judge, pair, band) if screened == IN_DOUBT else screened == HELPS
 
@@ -110,6 +113,4 @@ def _helps_exactly(screen: Screen, judge: _Judge, pair: int, band: int) -> bool:
     for other in range(ledger.n_pairs):
         if ledger.band_of[other] != band_of(screen, other):
             move(ledger, other, band_of(screen, other))
-    # A move to a cellular band is never undone, so there rounding cannot lead round in circles.
-    needed_bps = judge.tie_bps[judge.drop] if band >= ledger.n_cellular_bands else 0.0
-    return bool(exact_gain_of_move(ledger, pair, band) > needed_bps)
+    return surely_helps(ledger, pair, band, judge.tie_bps[judge.drop])

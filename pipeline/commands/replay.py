@@ -91,12 +91,11 @@ def _stored_row(folder: Folder, series: Series, drop: int) -> dict[str, Any] | N
 
 def _with_strongest_interferer(links: pl.DataFrame, tables: Tables) -> pl.DataFrame:
     """Adds the link that each receiver hears most on its band, and that power over the noise."""
-    band, n_pairs = links["band"].fill_null(-1).to_numpy(), tables.n_pairs
+    band = links["band"].fill_null(-1).to_numpy()
     heard = np.zeros((len(band) + 1, len(band)))  # with a silent transmitter, for a drop without links
-    on_mmwave = band >= tables.n_cellular_bands
-    if tables.n_cellular_bands:
-        heard[:-1] = tables.cellular[0]
-    heard[:n_pairs, on_mmwave] = tables.mmwave[0][:, on_mmwave[:n_pairs]]
+    for receiver in np.flatnonzero(band >= 0):
+        gain = tables.on_band(band[receiver]).gain[0]
+        heard[: len(gain), receiver] = gain[:, receiver]
     heard[:-1] *= (band[:, None] == band[None, :]) * links["power_share"].to_numpy()[:, None]
     power = pl.lit(pl.Series(heard.max(axis=0)))
     return links.with_columns(

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
+from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -38,11 +40,11 @@ def path_factors(s: Scenario, n_pairs: int, streams: Streams) -> tuple[Factors, 
     if cellular is None and mmwave is None:
         return shadowing, shadowing
 
-    faded = _product(shadowing, Factors(cellular, mmwave))
+    before = _product(shadowing, Factors(cellular, mmwave))
     if s.fading_known == "none":
-        return shadowing, faded
+        return shadowing, before
     if s.fading_known == "exact" or not s.distance_moved_m:
-        return faded, faded
+        return before, before
     if cellular is not None:
         ends_that_move = np.repeat([2, 1], [n_pairs, s.cells])  # stations stand still
         rho = _correlation(s.distance_moved_m, s.cellular_carrier_hz) ** ends_that_move
@@ -50,7 +52,38 @@ def path_factors(s: Scenario, n_pairs: int, streams: Streams) -> tuple[Factors, 
     if mmwave is not None:
         rho = np.full(n_pairs, _correlation(s.distance_moved_m, s.mmwave_carrier_hz) ** 2)
         mmwave = _aged(mmwave, s.fading_m, rho, streams, "mmwave_fading")
-    return faded, _product(shadowing, Factors(cellular, mmwave))
+    return before, _product(shadowing, Factors(cellular, mmwave))
+
+
+def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
+    """The gain tables under these factors. They share the arrays of `paths` that stay as they are."""
+    cellular, mmwave, signal = paths.cellular, paths.mmwave, paths.signal.copy()
+    n_pairs, n_links = mmwave.shape[-1], signal.shape[-1]
+    if s.cellular_bands and factors.cellular is not None:
+        by_link = factors.cellular[:, :, paths.receiver_of_link]
+        signal[:, CELLULAR] *= by_link.diagonal(axis1=1, axis2=2)
+        cellular = np.multiply(cellular, by_link, order="C")
+    if s.mmwave_bands and factors.mmwave is not None:
+        signal[:, MMWAVE, :n_pairs] *= factors.mmwave.diagonal(axis1=1, axis2=2)
+        mmwave = mmwave * factors.mmwave
+    if s.mmwave_bands and s.mui_factor != 1:
+        mmwave = mmwave * s.mui_factor
+    signal /= s.snr_gap
+
+    layer_of = np.array([CELLULAR] * s.cellular_bands + [MMWAVE] * s.mmwave_bands)
+    user_bands = np.arange(n_links - n_pairs) // s.cells
+    return Tables(
+        cellular[:, None],
+        mmwave[:, None],
+        signal,
+        paths.width_hz,
+        layer_of,
+        user_bands,
+        n_pairs,
+        s.cellular_bands,
+        len(layer_of),
+        s.snr_gap,
+    )
 
 
 def _drawn(

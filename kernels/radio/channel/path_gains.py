@@ -1,19 +1,18 @@
-"""From a topology to gain tables. Eqs. 1-3 and 16-18."""
+"""From a topology to the gain of every path. Eqs. 1-3 and 16-18."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel import antenna, compiled_3gpp, compiled_gains, path_loss
-from hcnsim.kernels.radio.channel.fading import Factors
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.geometry.topology import Topology
 from hcnsim.kernels.radio.scenario import Model, Scenario
 from hcnsim.kernels.randomness.streams import Streams
 
-ByMode = tuple[Floats, Floats]  # cellular, then mm-wave
+ByKind = tuple[Floats, Floats]  # cellular, then mm-wave
 
 _ENVIRONMENTS = {
     path_loss.indoor_office: compiled_3gpp.indoor_office,
@@ -22,14 +21,22 @@ _ENVIRONMENTS = {
 _AT_PARTNERS = np.empty((0, 0))
 
 
-def gain_tables(s: Scenario, topology: Topology, streams: Streams, factors: Factors) -> Tables:
+class PathGains(NamedTuple):
+    """The channel before fading: power over noise, with beams. It changes only when a device moves."""
+
+    cellular: Floats  # (drop, tx link, rx link) with 0 on the diagonal, and between cells that share no band
+    mmwave: Floats  # (drop, tx pair, rx pair) the same
+    signal: Floats  # (drop, kind, link)
+    width_hz: Floats  # (drop, kind, link)
+    receiver_of_link: Ints  # (link,) among the pairs' receivers and then the stations
+
+
+def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
     n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
-    cellular, mmwave = _path_gains(s, topology, streams)
+    cellular, mmwave = _attenuated(s, topology, streams)
     signal, width_hz = np.zeros((drops, 2, n_links)), np.zeros((drops, 2, n_links))
 
     if s.cellular_bands:
-        if factors.cellular is not None:
-            cellular *= factors.cellular[:, :, _receiver_of_link(topology)]
         _move_diagonal(cellular, signal[:, CELLULAR])
         width_hz[:, CELLULAR] = s.cellular_bandwidth_hz
     else:
@@ -37,11 +44,7 @@ def gain_tables(s: Scenario, topology: Topology, streams: Streams, factors: Fact
 
     if s.mmwave_bands:
         _apply_beams(mmwave, s, topology)
-        if factors.mmwave is not None:
-            mmwave *= factors.mmwave
         _move_diagonal(mmwave, signal[:, MMWAVE, :n_pairs])
-        if s.mui_factor != 1:
-            mmwave *= s.mui_factor
         # Eq. 13: blockage scales a mm-wave pair's rate by exp(-β * its own length).
         length_m = np.maximum(topology.length_m(), s.min_distance_m)
         width_hz[:, MMWAVE] = s.mmwave_bandwidth_hz * np.exp(-s.blockage_per_m * length_m)
@@ -53,11 +56,7 @@ def gain_tables(s: Scenario, topology: Topology, streams: Streams, factors: Fact
         share_bands = colour[:, :, None] == colour[:, None, :]
         cellular *= share_bands
         mmwave *= share_bands[:, :n_pairs, :n_pairs]
-
-    snr_gap = _linear(s.snr_gap_db)
-    signal /= snr_gap
-    user_bands, n_bands = np.arange(n_links - n_pairs) // s.cells, s.cellular_bands + s.mmwave_bands
-    return Tables(cellular, mmwave, signal, width_hz, user_bands, n_pairs, s.cellular_bands, n_bands, snr_gap)
+    return PathGains(cellular, mmwave, signal, width_hz, _receiver_of_link(topology))
 
 
 def _linear(db: float) -> float:
@@ -94,8 +93,8 @@ def _receivers(s: Scenario, topology: Topology) -> tuple[Floats, Floats]:
     return places_m, _by_receiver(n_pairs, n_pairs + s.cells, s.device_height_m, s.station_height_m)
 
 
-def _path_gains(s: Scenario, topology: Topology, streams: Streams) -> ByMode:
-    """Power over noise, (drop, tx, rx), before fading and beams. A mode that has no band has no links here."""
+def _attenuated(s: Scenario, topology: Topology, streams: Streams) -> ByKind:
+    """Power over noise, (drop, tx, rx), before fading and beams. A kind that has no band has no links here."""
     n_pairs, n_links = topology.n_pairs, topology.cell.shape[1] if s.cellular_bands else 0
     cellular_db = s.cellular_power_dbm + s.device_gain_dbi - s.cellular_noise_dbm_per_hz - s.noise_figure_db
     cellular = _linear(cellular_db) / s.cellular_bandwidth_hz
@@ -115,7 +114,7 @@ def _path_gains(s: Scenario, topology: Topology, streams: Streams) -> ByMode:
     return _modelled_gains(s, topology, streams, scales)
 
 
-def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByMode) -> ByMode:
+def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByKind) -> ByKind:
     rise_m = _by_receiver(topology.n_pairs, topology.cell.shape[1], 0.0, s.station_height_m - s.device_height_m)
     cellular, mmwave = (
         compiled_gains.power_law_gains(topology.tx_m, topology.rx_m, rise_m, s.min_distance_m, exponent, scale)
@@ -124,7 +123,7 @@ def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByMode)
     return cellular, mmwave
 
 
-def _itu_gains(s: Scenario, topology: Topology, scales: ByMode) -> ByMode:
+def _itu_gains(s: Scenario, topology: Topology, scales: ByKind) -> ByKind:
     """The gain at the breakpoint, times (breakpoint / distance)², and times that again beyond the breakpoint."""
     squares_m2, at_breakpoint = [], []
     for scale, carrier_hz in zip(scales, s.carriers_hz, strict=True):
@@ -139,14 +138,14 @@ def _itu_gains(s: Scenario, topology: Topology, scales: ByMode) -> ByMode:
     return tables
 
 
-def _empty_tables(topology: Topology, scales: ByMode) -> ByMode:
+def _empty_tables(topology: Topology, scales: ByKind) -> ByKind:
     cellular, mmwave = (np.empty((len(topology.cell), len(scale), len(scale))) for scale in scales)
     return cellular, mmwave
 
 
 def _3gpp_gains(
-    s: Scenario, topology: Topology, streams: Streams, scales: ByMode, environment: compiled_3gpp.Environment
-) -> ByMode:
+    s: Scenario, topology: Topology, streams: Streams, scales: ByKind, environment: compiled_3gpp.Environment
+) -> ByKind:
     tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
     cellular, mmwave = (
         compiled_3gpp.at_carrier(environment, hz, s.device_height_m, rx_height_m) for hz in s.carriers_hz
@@ -166,7 +165,7 @@ def _3gpp_gains(
     return tables
 
 
-def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: ByMode) -> ByMode:
+def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: ByKind) -> ByKind:
     """From any path-loss function, which sees one drop at a time."""
     tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
     receiver = _receiver_of_link(topology)
@@ -177,14 +176,14 @@ def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: B
         for shared in (ground_m, distance_m, rx_height_m):
             shared.flags.writeable = False
         start = rng.bit_generator.state
-        for mode, carrier_hz in enumerate(s.carriers_hz):
-            if links := len(scales[mode]):
+        for kind, carrier_hz in enumerate(s.carriers_hz):
+            if links := len(scales[kind]):
                 rng.bit_generator.state = start
                 paths = path_loss.Paths(
-                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, mode == MMWAVE
+                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, kind == MMWAVE
                 )
                 gain = 10 ** (-s.path_loss(paths, rng) / 10)
-                tables[mode][drop] = gain[:links, receiver[:links]] * scales[mode]
+                tables[kind][drop] = gain[:links, receiver[:links]] * scales[kind]
     return tables
 
 

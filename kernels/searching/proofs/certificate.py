@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from hcnsim.kernels.arrays import Flags, Floats, Ints, Words
-from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
+from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.searching.ledger import TINY_BPS
 from hcnsim.kernels.searching.proofs.pricing import find_profitable, prove_profit
@@ -28,7 +28,7 @@ ROUNDING = 1e-9  # a margin, far above the rounding error of the sums behind the
 class _Master:
     """Cover each pair once with fractions of known sets, within the number of bands of each kind.
 
-    A kind is one cellular band, which has its own users, or the mm-wave bands, which are all alike.
+    A kind is here a group of bands that are alike, and goes by the number of its first band.
     """
 
     def __init__(self, n_pairs: int, copies: Floats, unit_bps: float, fine_bps: float) -> None:
@@ -72,8 +72,8 @@ class _Proof:
     def __init__(self, tables: Tables, bands: Ints, state: Words, budget: int) -> None:
         self._tables, self._state, self._budget, self._rounds = tables, state, budget - budget // 4, 0
         self._walking_budget = budget // 4
-        split = tables.n_cellular_bands
-        self._copies = np.bincount(np.minimum(np.arange(tables.n_bands), split)).astype(np.float64)
+        split, first_alike = tables.n_cellular_bands, tables.first_alike()
+        self._copies = np.bincount(first_alike).astype(np.float64)
         on_and_off = np.stack([np.ones(len(bands)), np.zeros(len(bands))])
         rates = score(tables, np.stack([bands, np.full_like(bands, tables.n_bands - 1)])[None], on_and_off[None])
         self.rate_bps = float(rates.system_rate_bps[0, 0])
@@ -82,13 +82,13 @@ class _Proof:
         self.bound_bps = self._users_bps + float(alone_bps[:, : tables.n_pairs].max(axis=0).sum())
 
         unit_bps = self.rate_bps / tables.n_pairs + TINY_BPS
-        fine_bps = float(alone_bps[CELLULAR if split else MMWAVE].sum())  # no pair can cost band 0 more
+        fine_bps = float(alone_bps[tables.layer_of[0]].sum())  # no pair can cost band 0 more
         self._master = _Master(tables.n_pairs, self._copies, unit_bps, fine_bps)
         for band in range(tables.n_bands):
             added_bps = rates.rate_bps[0, 0, rates.band[0, 0] == band].sum()
             if band < split:
                 added_bps -= rates.rate_bps[0, 1, rates.band[0, 1] == band].sum()
-            self._master.add(min(band, split), bands == band, added_bps)
+            self._master.add(first_alike[band], bands == band, added_bps)
 
     def tighten(self, tolerance: float) -> None:
         each_band_bps = self.rate_bps / self._tables.n_bands

@@ -20,29 +20,32 @@ from hcnsim.kernels.searching.ledger import (
 from hcnsim.kernels.searching.local_search import by_own_rate, place_greedily
 
 
-@entry
 def over_subsets(tables: Tables) -> Ints:
-    """Dynamic programming over sets of pairs, held as bits, in bands * 3 ** pairs steps.
+    """Dynamic programming over sets of pairs, held as bits, in bands * 3 ** pairs steps."""
+    return _over_subsets(tables, tables.first_alike())
 
-    best[band, set] is the most that bands 0 .. band can make of the set.
-    """
+
+@entry
+def _over_subsets(tables: Tables, first_alike: Ints) -> Ints:
+    """best[band, set] is the most that bands 0 .. band can make of the set."""
     n_bands, everyone = tables.n_bands, (1 << tables.n_pairs) - 1
     bands = np.full((len(tables.signal), tables.n_pairs), NOWHERE)
     rate_bps, best = np.empty((n_bands, everyone + 1)), np.empty((n_bands, everyone + 1))
     for drop in range(len(bands)):
         ledger = open_ledger(tables, drop, SUM_RATE, bands[drop])
-        for band in range(min(tables.n_cellular_bands + 1, n_bands)):
-            _tabulate(ledger, band, rate_bps[band])
-            assign(ledger, bands[drop])
+        for band in range(n_bands):
+            if first_alike[band] == band:
+                _tabulate(ledger, band, rate_bps[band])
+                assign(ledger, bands[drop])
         for group in range(everyone + 1):
             best[0, group] = rate_bps[0, group]
         for band in range(1, n_bands - 1):
-            own_bps = rate_bps[min(band, tables.n_cellular_bands)]  # mm-wave bands are all alike
+            own_bps = rate_bps[first_alike[band]]
             for group in range(everyone + 1):
                 best[band, group] = _best_split(best[band - 1], own_bps, group)[0]
         left = everyone
         for band in range(n_bands - 1, -1, -1):
-            own_bps = rate_bps[min(band, tables.n_cellular_bands)]
+            own_bps = rate_bps[first_alike[band]]
             taken = _best_split(best[band - 1], own_bps, left)[1] if band else left
             left ^= taken
             for pair in range(tables.n_pairs):

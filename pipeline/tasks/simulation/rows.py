@@ -133,10 +133,10 @@ def _gain_tables(scored: Scored) -> list[Columns]:
         "n_mmwave_bands": np.full(len(drops), tables.n_bands - tables.n_cellular_bands),
         "cellular_gain": [gain.ravel() for gain in tables.gain(CELLULAR)],
         "mmwave_gain": [gain.ravel() for gain in tables.gain(MMWAVE)],
-        "cellular_width_hz": tables.width_hz[:, CELLULAR, 0]
+        "cellular_width_hz": tables.on_kind(CELLULAR).width_hz[:, 0]
         if tables.signal.shape[-1]
         else np.full(len(drops), np.nan),
-        "mmwave_width_hz": tables.width_hz[:, MMWAVE, : tables.n_pairs],
+        "mmwave_width_hz": tables.on_kind(MMWAVE).width_hz[:, : tables.n_pairs],
         "user_bands": [tables.user_bands] * len(drops),
     }
     return [

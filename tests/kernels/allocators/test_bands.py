@@ -11,8 +11,6 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 
-tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
-
 
 def test_random_allocators_draw_as_stated():
     nets = [network(drop, cellular_bands=2, mmwave_bands=4) for drop in range(100)]

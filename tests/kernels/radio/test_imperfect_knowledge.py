@@ -92,7 +92,7 @@ def test_each_gain_is_seen_with_a_normal_error_of_its_own(changes):
         assert stats.kstest(sample.ravel() / 2.5, "norm").pvalue > 0.001
     every = np.concatenate([error.ravel() for error in errors_db])
     assert len(np.unique(every.round(11))) == len(every)
-    assert not seen.tables.cellular.diagonal(0, 1, 2).any() and not seen.tables.mmwave.diagonal(0, 1, 2).any()
+    assert not seen.tables.cellular.diagonal(0, -2, -1).any() and not seen.tables.mmwave.diagonal(0, -2, -1).any()
 
 
 def arrays_in(item):

@@ -1,4 +1,5 @@
 import functools
+from unittest import mock
 
 import numba
 import numpy as np
@@ -13,9 +14,15 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.scenario import Layout
-from hcnsim.kernels.searching import screen
+from hcnsim.kernels.searching import screen, screened_heuristic
 
 GRID = Layout(((0, 0),), pairs=tuple((0, (x, y), (x + 1, y)) for x in (0, 4, 8) for y in (-3, 0, 3)))
+
+
+@pytest.fixture(params=["screened", "on the ledger"], scope="module")
+def either_way(request):
+    with mock.patch.object(screened_heuristic, "_MOST_PAIRS", 400 if request.param == "screened" else -1):
+        yield
 
 
 def assert_same_as_pseudocode(point, drop, patience):
@@ -49,13 +56,13 @@ def assert_same_as_pseudocode(point, drop, patience):
         *("mm-wave beyond float32", "cellular beyond float32"),
     ],
 )
-def test_heuristic_makes_the_same_moves_as_the_pseudocode(changes):
+def test_heuristic_makes_the_same_moves_as_the_pseudocode(either_way, changes):
     switches = [assert_same_as_pseudocode(scenario(**changes), drop, (10, 3, 1)[drop % 3]) for drop in range(6)]
     assert sum(map(len, switches)) >= 6
 
 
 @given(scenarios(), drops, st.integers(1, 10))
-def test_heuristic_does_so_in_any_scenario(point, drop, patience):
+def test_heuristic_does_so_in_any_scenario(either_way, point, drop, patience):
     assert_same_as_pseudocode(point, drop, patience)
 
 
