@@ -5,12 +5,13 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from hcnsim.analysis.store.columns import METRICS, ROWS, SCENARIO, SERIES, Column
+from hcnsim.analysis.store.corrections import recounted_id, were_floors_miscounted
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.versions import Version
 
@@ -23,15 +24,23 @@ def allocator_labels(
     every: Iterable[Series], versions: Mapping[str, Version], unsaid: Collection[str] = ()
 ) -> dict[str, str]:
     """By allocator id. `unsaid` holds parameters, as allocator.<name>.<parameter>, that tell no two apart."""
-    shown = {}
+    shown, miscounted = {}, set()
     for series in every:
+        if were_floors_miscounted(series.scenario, json.loads(series.allocator_params)):
+            miscounted.add(recounted_id(series.allocator_id))
         unrecorded = Version(
             series.allocator_id, "allocator", series.allocator, "", json.loads(series.allocator_params)
         )
         shown[series.allocator_id] = versions.get(series.allocator_id, unrecorded)
+    # An allocator that has another id at some points is still one curve, unless the wrong rows are shown too.
+    usual = {recounted_id(one): one for one in [*versions, *shown] if recounted_id(one) not in miscounted}
+    versions = {one: version for one, version in versions.items() if one not in usual}
+    ids = {one: usual.get(one, one) for one in shown}
+    shown = {ids[one]: replace(version, id=ids[one]) for one, version in shown.items()}
     taken = {version.name for version in shown.values()} | {version.label for version in shown.values()}
     names = {name: paper for name, paper in _PAPER_NAMES.items() if paper not in taken}
-    return version_labels(shown.values(), versions, "allocator", unsaid, names)
+    labels = version_labels(shown.values(), versions, "allocator", unsaid, names)
+    return {one: labels[ids[one]] for one in ids}
 
 
 def version_labels(

@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks.measure import Baseline, best_s, scenario, show
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators.interface import Batched
+from hcnsim.kernels.allocators.interface import BuiltIn
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.kernels.radio.rates import score
@@ -17,7 +18,7 @@ from hcnsim.kernels.radio.scenario import Scenario
 
 
 def _measure(
-    baseline: Baseline, point: Scenario, drops: int, allocator: Batched[..., Any], **params: Any
+    baseline: Baseline, point: Scenario, drops: int, allocator: BuiltIn[..., Any], **params: Any
 ) -> tuple[dict[str, Any], float]:
     """The stored columns, and the cost of one drop."""
     warm = one_drop(scenario("scenario.pairs_max=6"), 1, 0)
@@ -77,13 +78,13 @@ def certified(baseline: Baseline) -> None:
 
 def growth(baseline: Baseline) -> None:
     """CPU seconds for one drop, at 8 pairs a cell and the default density of cells. The gain table grows as pairs²."""
-    sizes, names = (40, 400, 1280, 4000), [name for name in allocators.BUILT_IN if name not in ("optimal", "certified")]
+    sizes, names = (40, 400, 1280, 4000), [name for name in BUILT_IN if name not in ("optimal", "certified")]
     times_s: dict[str, list[float]] = {name: [] for name in names}
     for pairs in sizes:
         cells = f"scenario.cells={pairs // 8}", f"scenario.area_m={round(100 * (pairs / 40) ** 0.5)}"
         batch = one_drop(scenario(*cells, "scenario.pairs_min=8", "scenario.pairs_max=8"), 0, 0)
         for name in names:
-            work = functools.partial(allocators.BUILT_IN[name].for_batch, batch.tables, batch.streams)
+            work = functools.partial(BUILT_IN[name].for_batch, batch.tables, batch.streams)
             began = time.process_time()
             work()
             times_s[name].append(time.process_time() - began if pairs > 400 else best_s(work, 1, 3))

@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.measure import Baseline, best_s, scenario, show
 from hcnsim.kernels import allocators
-from hcnsim.kernels.allocators.interface import Batched
+from hcnsim.kernels.allocators.interface import BuiltIn
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.arrays import Flags, Floats
 from hcnsim.kernels.radio.batches import Batch, plan_batches
 from hcnsim.kernels.radio.gain_tables import MMWAVE
@@ -19,7 +20,7 @@ def _batches(drops: int, *overrides: str) -> list[Batch]:
     return [plan.build() for plan in plan_batches(scenario(*overrides), 0, range(drops))]
 
 
-def _run(batches: list[Batch], allocator: Batched[..., Any], **params: Any) -> tuple[Floats, float]:
+def _run(batches: list[Batch], allocator: BuiltIn[..., Any], **params: Any) -> tuple[Floats, float]:
     """The system rate of each drop, and the CPU milliseconds of one."""
     allocator.for_batch(batches[0].tables.select(slice(1)), batches[0].streams.select(slice(1)), **params)
     parts, cpu_s = [], 0.0
@@ -42,7 +43,7 @@ def powers(baseline: Baseline) -> None:
     batches = _batches(2000)
     heuristic_bps = _run(batches, allocators.hcn_heu)[0]
     for name, gain in (("wmmse", None), ("power_control", 6.3)):
-        rate_bps, cpu_ms = _run(batches, allocators.BUILT_IN[name])
+        rate_bps, cpu_ms = _run(batches, BUILT_IN[name])
         show(f"{name}: gain over hcn_heu", _gain_percent(rate_bps, heuristic_bps), "%", at_least=gain)
         show(f"{name}: one drop, its start included", cpu_ms, "ms")
     (search_bps, search_ms), (joint_bps, joint_ms) = _run(batches, allocators.search), _run(batches, allocators.joint)
@@ -71,7 +72,7 @@ def link_scheduling(baseline: Baseline) -> None:
     fplinq_bps = _run(batches, allocators.fplinq)[0]
     show("fplinq", fplinq_bps.mean() / 1e6, "Mbit/s")
     for label, allocator, params, target in (
-        ("all_on", allocators.BUILT_IN["all_on"], {}, None),
+        ("all_on", BUILT_IN["all_on"], {}, None),
         ("greedy_on_off", allocators.greedy_on_off, {}, None),
         ("joint, power=on_off", allocators.joint, {"power": "on_off"}, 105.5),
         ("joint", allocators.joint, {}, 111),

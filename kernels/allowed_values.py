@@ -1,7 +1,8 @@
 """What a setting may be. A rule stands in the `Annotated` type of its field or parameter."""
 
 import functools
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args, get_type_hints
 
@@ -10,14 +11,14 @@ class SettingError(ValueError):
     """Settings that the model cannot run. The message gives the key, the value and the way out."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rule:
     """One line of help, and the range (ends included) or the words that are allowed."""
 
     help: str
     low: float = -float("inf")
     high: float = float("inf")
-    choices: tuple[str, ...] = ()
+    choices: Sequence[str] = ()
 
     def allows(self, value: Any) -> bool:
         return value in self.choices if self.choices else value is None or self.low <= value <= self.high
@@ -28,3 +29,9 @@ def rules_of(owner: type | Callable[..., Any]) -> dict[str, tuple[Any, Rule]]:
     """The type and rule of each field of a class, or parameter of a function, that has a rule."""
     parts = {name: get_args(hint) for name, hint in get_type_hints(owner, include_extras=True).items()}
     return {name: (args[0], args[1]) for name, args in parts.items() if args and isinstance(args[-1], Rule)}
+
+
+@functools.cache
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """The default of each parameter that has a rule."""
+    return {name: inspect.signature(function).parameters[name].default for name in rules_of(function)}

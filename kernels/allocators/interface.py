@@ -1,17 +1,14 @@
-"""What every allocator is: `function(network, rng, **parameters)` returns the bands, or an `Allocation`.
+"""What makes a function a built-in allocator: the two decorators, and the calls that it then answers."""
 
-A `Batched` allocator is such a function that can also answer for a whole batch of drops in one call.
-"""
-
-import functools
 import inspect
 import numbers
 from collections.abc import Callable, Sequence, Sized
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, Unpack, cast, get_args
 
 import numpy as np
 
-from hcnsim.kernels.allowed_values import SettingError, rules_of
+from hcnsim.kernels.allocators.traits import BUILT_IN, STARTS, Problem, Traits
+from hcnsim.kernels.allowed_values import SettingError, defaults_of, rules_of
 from hcnsim.kernels.arrays import Flags, Ints, harmless_underflow
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.radio.answer import Answer, power_share_of
@@ -26,28 +23,70 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 
-class Batched(Generic[Parameters, Result]):
+class BuiltIn(Generic[Parameters, Result]):
     """Wraps `function(tables, streams, *, parameters) -> Answer`. `result` picks what a caller gets."""
+
+    # `functools.wraps` copies `__dict__` to a user's function, and so into its id. It holds only the names.
+    __slots__ = ("__dict__", "_result", "defaults", "function", "traits")
 
     def __init__(
         self,
         function: Callable[Concatenate[Tables, Streams, Parameters], Answer],
         result: Callable[[Answer, int | slice], Result],
+        traits: Traits,
     ) -> None:
-        # These attributes are part of the id of any user's function that holds a built-in, and are copied with it.
-        vars(self)["for_batch"] = function
-        self._result = result
-        functools.update_wrapper(self, function)
-        network_and_rng = list(inspect.signature(self._answer).parameters.values())[:2]
-        own = inspect.signature(function).parameters
-        self.__signature__ = inspect.Signature(
-            [*network_and_rng, *(own[name].replace(annotation=kind) for name, (kind, _) in rules_of(function).items())],
-            return_annotation=inspect.signature(result).return_annotation,
-        )
+        self.function: Callable[..., Answer] = function
+        self._result, self.traits = result, traits
+        self.defaults = defaults_of(function)
+        self.__name__ = self.__qualname__ = function.__name__
+        self.__module__ = __package__  # where users, pickles and stored ids find it
+        BUILT_IN[self.__name__] = self
 
     @property
-    def for_batch(self) -> Callable[..., Answer]:
-        return _with_harmless_underflow(vars(self)["for_batch"])
+    def __doc__(self) -> str | None:  # type: ignore[override]
+        return self.function.__doc__
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        network_and_rng = list(inspect.signature(self._answer).parameters.values())[:2]
+        own = inspect.signature(self.function).parameters
+        named = [own[name].replace(annotation=kind) for name, (kind, _) in rules_of(self.function).items()]
+        returned = inspect.signature(self._result).return_annotation
+        return inspect.Signature([*network_and_rng, *named], return_annotation=returned)
+
+    def __reduce__(self) -> str:
+        return self.__name__
+
+    def check(self, problem: Problem, **parameters: Any) -> None:
+        """Refuse a problem that it cannot work on with these parameters."""
+        if "check" in self.traits:
+            self.traits["check"](self.__name__, problem, self.defaults | parameters)
+
+    def with_callees(self, **parameters: Any) -> list["BuiltIn[..., Any]"]:
+        """Itself, and then every allocator that its answer rests on."""
+        found: list[BuiltIn[..., Any]] = [self]
+        for callee in self.traits.get("calls", ()):
+            if isinstance(callee, str):
+                callee = BUILT_IN[(self.defaults | parameters)[callee]]
+            found += callee.with_callees()
+        return list(dict.fromkeys(found))
+
+    def is_slow(self, **parameters: Any) -> bool:
+        return any(allocator.traits.get("slow") for allocator in self.with_callees(**parameters))
+
+    def revision(self, **parameters: Any) -> str | None:
+        """Its own and its callees', as part of its id. None while they are all as first released."""
+        revised = [
+            f"revision {number}" if allocator is self else f"{allocator.__name__} revision {number}"
+            for allocator in self.with_callees(**parameters)
+            if (number := allocator.traits.get("revision", 1)) > 1
+        ]
+        return ", ".join(sorted(revised)) or None
+
+    @harmless_underflow
+    def for_batch(self, tables: Tables, streams: Streams, **parameters: Any) -> Answer:
+        self.check(Problem.of_tables(tables), **parameters)
+        return self.function(tables, streams, **parameters)
 
     def __call__(
         self,
@@ -57,7 +96,7 @@ class Batched(Generic[Parameters, Result]):
         **parameters: Parameters.kwargs,
     ) -> Result:
         """Without `rng`, the very answer that a run stores for this drop. For `Networks`, one row for each drop."""
-        self._check(unnamed, parameters)
+        self._check_arguments(unnamed, parameters)
         if not isinstance(network, Sized):
             return self._result(self._answer(network, cast(Any, rng), **parameters), 0)
         generators = rng if isinstance(rng, Sequence) else [rng] * len(network)
@@ -74,9 +113,9 @@ class Batched(Generic[Parameters, Result]):
         """With this method, help() takes an allocator for a function and shows its signature."""
         return self
 
-    def _check(self, unnamed: tuple[Any, ...], parameters: dict[str, Any]) -> None:
-        rules = rules_of(self.for_batch)
-        usage = f"{self.for_batch.__name__}({', '.join(['network', 'rng=None', *(f'{name}=...' for name in rules)])})"
+    def _check_arguments(self, unnamed: tuple[Any, ...], parameters: dict[str, Any]) -> None:
+        rules = rules_of(self.function)
+        usage = f"{self.__name__}({', '.join(['network', 'rng=None', *(f'{name}=...' for name in rules)])})"
         if unnamed:
             raise TypeError(f"Parameters after rng need their names. Call {usage}.")
         for name, value in parameters.items():
@@ -90,22 +129,22 @@ class Batched(Generic[Parameters, Result]):
                 raise SettingError(f"{name}={value!r} is not allowed. Use {allowed}.")
 
 
-@functools.cache
-def _with_harmless_underflow(function: Callable[..., Answer]) -> Callable[..., Answer]:
-    return harmless_underflow(function)
-
-
 _ANY_NUMBER = {int: numbers.Integral, float: numbers.Real}
 
 
-def chooses_bands(function: Callable[Concatenate[Tables, Streams, Parameters], Answer]) -> Batched[Parameters, Ints]:
-    return Batched(function, _bands)
+Function = Callable[Concatenate[Tables, Streams, Parameters], Answer]
 
 
-def chooses_powers(
-    function: Callable[Concatenate[Tables, Streams, Parameters], Answer],
-) -> Batched[Parameters, Allocation]:
-    return Batched(function, _allocation)
+def chooses_bands(**traits: Unpack[Traits]) -> Callable[[Function[Parameters]], BuiltIn[Parameters, Ints]]:
+    def built_in(function: Function[Parameters]) -> BuiltIn[Parameters, Ints]:
+        STARTS.append(function.__name__)
+        return BuiltIn(function, _bands, traits)
+
+    return built_in
+
+
+def chooses_powers(**traits: Unpack[Traits]) -> Callable[[Function[Parameters]], BuiltIn[Parameters, Allocation]]:
+    return lambda function: BuiltIn(function, _allocation, traits)
 
 
 def _bands(answer: Answer, rows: int | slice) -> np.ndarray[Any, Any]:

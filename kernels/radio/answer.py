@@ -1,10 +1,11 @@
 """What an allocator decides for a batch of drops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.radio.floors import Floors
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Answer:
     bands: Ints  # (drop, pair)
     iterations: Ints | None = None
     upper_bound_bps: Floats | None = None
-    floor_violations: Ints | None = None
+    floors: Floors = field(default_factory=Floors)  # that it has tried to meet. Misses are counted when it is scored
     power_share: Floats | None = None  # (drop, pair); None for full power
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry, inlined, step
 from hcnsim.kernels.radio.answer import Answer
+from hcnsim.kernels.radio.floors import Floors
 from hcnsim.kernels.radio.gain_tables import CELLULAR, Tables
 from hcnsim.kernels.radio.rates import Rates, score
 from hcnsim.kernels.randomness.draws import below, uniform
@@ -38,28 +39,19 @@ HARD_PENALTY = 1e4  # high enough that no rate makes up for a missed floor
 @dataclass(frozen=True)
 class Wishes:
     fair: bool
-    min_pair_rate_bps: float | None
-    min_cellular_sinr_db: float | None
-
-    @property
-    def has_floors(self) -> bool:
-        return self.min_pair_rate_bps is not None or self.min_cellular_sinr_db is not None
-
-    @property
-    def min_cellular_sinr(self) -> float:
-        return 0.0 if self.min_cellular_sinr_db is None else float(10 ** (self.min_cellular_sinr_db / 10))
+    floors: Floors
 
     @property
     def stages(self) -> list[tuple[float, float]]:
         """As (penalty, heat): trade floors against the objective; seek only to meet them; polish within them."""
-        if not self.has_floors:
+        if not self.floors:
             return [(0.0, 1.0)]
         return [(SOFT_PENALTY, 1.0), (HARD_PENALTY, HARD_PENALTY), (HARD_PENALTY, 1.0)]
 
     def objective(self, tables: Tables, penalty: float) -> Objective:
         width_hz = tables.width_hz[0, CELLULAR].max(initial=0)
-        user_floor_bps = width_hz * math.log1p(self.min_cellular_sinr / tables.snr_gap) / math.log(2)
-        return Objective(False, self.fair, penalty, float(self.min_pair_rate_bps or 0), float(user_floor_bps))
+        user_floor_bps = width_hz * math.log1p(self.floors.min_cellular_sinr / tables.snr_gap) / math.log(2)
+        return Objective(False, self.fair, penalty, float(self.floors.min_pair_rate_bps or 0), float(user_floor_bps))
 
     def unit(self, rates: Rates) -> Floats:
         """A typical pair's worth in the first allocation, (drop,)."""
@@ -72,19 +64,9 @@ class Wishes:
         The rate kernel has the last word, so that not even rounding leaves an answer below its start.
         """
         rates = score(tables, bands, shares)
-        violations = self._violations(rates)
+        violations = self.floors.missed(rates).sum(axis=-1)
         best = np.arange(len(bands)), np.lexsort((-self._worth(rates), violations))[:, 0]
-        return Answer(
-            bands[best],
-            floor_violations=violations[best] if self.has_floors else None,
-            power_share=None if shares is None else shares[best],
-        )
-
-    def _violations(self, rates: Rates) -> Ints:
-        """How many links miss a floor, (drop, allocation)."""
-        slow_pairs = rates.rate_bps[..., : rates.n_pairs] < (self.min_pair_rate_bps or 0.0)
-        drowned_users = rates.sinr[..., rates.n_pairs :] < self.min_cellular_sinr
-        return slow_pairs.sum(axis=-1) + drowned_users.sum(axis=-1)  # type: ignore[no-any-return]
+        return Answer(bands[best], floors=self.floors, power_share=None if shares is None else shares[best])
 
     def _worth(self, rates: Rates) -> Floats:
         return np.log(rates.rate_bps + TINY_BPS).sum(axis=-1) if self.fair else rates.system_rate_bps

@@ -44,7 +44,9 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
     found = [(start, np.ones(start.shape))]
     if continuous:
         found.append(_priced(tables, found[0]))
-    if wishes.min_cellular_sinr_db is not None:  # silence on the cellular bands meets every such floor that can be met
+    if (
+        wishes.floors.min_cellular_sinr_db is not None
+    ):  # silence on the cellular bands meets every such floor that can be met
         found.append((start, np.where(start < tables.n_cellular_bands, 0.0, 1.0)))
     best = _best_of(tables, wishes, found)
     for penalty, heat in wishes.stages if tables.n_pairs else []:

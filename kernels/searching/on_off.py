@@ -1,4 +1,4 @@
-"""The baselines of link scheduling: all pairs share one band, and each is on at full power, or off."""
+"""Which pairs to switch on, where all share one band."""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from hcnsim.analysis.store.columns import METRICS
-from hcnsim.kernels.allocators import BUILT_IN
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.composing.user_configs import packaged
@@ -111,9 +111,9 @@ def help_text(command: str | None) -> str:
         return _INTRODUCTIONS[command]
     config = _load("config")
     allocators = []
-    for name, allocator in BUILT_IN.items():
+    for name, allocator in sorted(BUILT_IN.items()):
         allocators.append((name, inspect.getdoc(allocator) or ""))
-        allocators += _keys(f"  allocator.{name}.", allocator.for_batch, _load(f"allocator/{name}")[name])
+        allocators += _keys(f"  allocator.{name}.", allocator.function, _load(f"allocator/{name}")[name])
     sections = {
         "Settings": [
             *_keys("", RunSettings, config),

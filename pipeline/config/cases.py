@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.analysis.store.columns import metric_name_problem
+from hcnsim.analysis.store.corrections import recounted_id, were_floors_miscounted
 from hcnsim.analysis.store.series import Series
-from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout
 from hcnsim.pipeline.config.axes import axis_name
@@ -35,10 +36,20 @@ class Allocator:
     plugin: Plugin
     label: str | None = None
     resources: Resources = field(default_factory=Resources)
+    is_recounted: bool = False  # it stands at a point where earlier releases stored a wrong `floor_violations`
 
     @functools.cached_property
     def id(self) -> str:
-        return digest(self.name, self.plugin.identity, MODEL_VERSION)
+        usual = digest(self.name, self.plugin.identity, MODEL_VERSION)
+        return recounted_id(usual) if self.is_recounted else usual
+
+    @functools.cached_property
+    def is_slow(self) -> bool:
+        return not self.plugin.code and self.plugin.built_in().is_slow(**self.plugin.params)
+
+    def at(self, point: Point) -> "Allocator":
+        is_recounted = not self.plugin.code and were_floors_miscounted(point.columns, self.plugin.params)
+        return replace(self, is_recounted=True) if is_recounted else self
 
     @property
     def rounding(self) -> float:
@@ -151,7 +162,8 @@ class CaseBuilder:
         return Case(
             point,
             tuple(
-                self._once(f"allocator.{name}", entry, self._allocator) for name, entry in config["allocator"].items()
+                self._once(f"allocator.{name}", entry, self._allocator).at(point)
+                for name, entry in config["allocator"].items()
             ),
             tuple(self._once(f"metrics.{name}", entry, self._metric) for name, entry in config["metrics"].items()),
         )
@@ -200,7 +212,7 @@ class CaseBuilder:
                 "Settings go under its name, as in allocator.mine._target_ and allocator.search.effort."
             )
         name = key.removeprefix("allocator.")
-        entry = {"_target_": name, **entry} if name in allocators.BUILT_IN else dict(entry)
+        entry = {"_target_": name, **entry} if name in BUILT_IN else dict(entry)
         label = checked(f"{key}._label_", entry.pop("_label_", None), str | None, Rule("Give its name in figures"))
         rules = rules_of(Resources)
         asked = vars(Resources()) | section(f"{key}._resources_", entry.pop("_resources_", {}), rules)
@@ -209,9 +221,7 @@ class CaseBuilder:
             raise InputError(
                 f"{key}._resources_.gpus={resources.gpus:g} cannot be had. Use a share of one, or a whole number."
             )
-        return Allocator(
-            name, self._resolver.resolve(key, entry, allocators.BUILT_IN, self._spellings), label, resources
-        )
+        return Allocator(name, self._resolver.resolve(key, entry, BUILT_IN, self._spellings), label, resources)
 
     def _metric(self, key: str, entry: Any) -> Metric:
         name = key.removeprefix("metrics.")

@@ -12,7 +12,7 @@ from typing import Any
 
 from hcnsim.analysis.store.columns import AGAINST, LATER_KEYS, METRICS
 from hcnsim.analysis.store.series import Origin, View
-from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.traits import BUILT_IN, Problem
 from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
@@ -93,8 +93,10 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     sweep = SweepSettings(**checked_fields("sweep.", config["sweep"], rules_of(SweepSettings)))
 
     for (group, name), function in functions.items():
-        if group == "allocator" and allocators.BUILT_IN.get(name, function) is not function:
-            raise InputError(f"{name} is the name of a built-in allocator. Give your function another.")
+        entry = config[group].get(name)
+        is_chosen = isinstance(entry, dict) and entry.get("_target_") == f"hcnsim.kernels.allocators.{name}"
+        if is_chosen and BUILT_IN.get(name) is not function:
+            raise InputError(f"{name} is the name of a built-in allocator of this run. Give your function another.")
     callable_config = with_values(config, {(*key, "_target_"): function for key, function in functions.items()})
     axes = sweep_axes(config["sweep"].get("over"), callable_config["allocator"])
     chosen = _combinations(axes, sweep.zip, config, composed, pick_point)
@@ -186,7 +188,7 @@ def _combinations(
 def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
     for allocator in chosen:
         if not allocator.plugin.code:
-            allocators.check_scenario(allocator.plugin.built_in(), scenario)
+            allocator.plugin.built_in().check(Problem.of_scenario(scenario), **allocator.plugin.params)
 
 
 def _check_view(view: View, case: Case) -> None:

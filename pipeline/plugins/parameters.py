@@ -1,11 +1,14 @@
 """The parameters of a user's function: which it takes, and as what type each arrives."""
 
+import functools
 import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from hcnsim.analysis.store.columns import LATER_PARAMETERS
+from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.setting_warnings import warn_of_setting
 from hcnsim.pipeline.value_checks import NUMBER, section, shown, spelling_of, tidy
@@ -48,14 +51,22 @@ def user_params(
             f"{key}.{name} has a _target_ of its own, which hcnsim does not build: it arrives as a dict. Build it in "
             "your function, with hydra.utils.instantiate for example."
         )
+    later = _later_parameters(function).items()
     for name, parameter in named.items():
         default = parameter.default
         if name not in params and default is parameter.empty:
             raise InputError(f"{problem} needs a value for {name}. Add +{key}.{name}=VALUE.")
         is_plain = type(default) in (bool, int, str) or (type(default) is float and math.isfinite(default))
-        if name not in params and (default is None or is_plain):
+        if name not in params and (default is None or is_plain) and (name, default) not in later:
             params[name] = default
     return params
+
+
+def _later_parameters(function: Any) -> Mapping[str, Any]:
+    """Those that a partial or a wrapper shows only because its built-in has gained them since its release."""
+    while inner := function.func if isinstance(function, functools.partial) else getattr(function, "__wrapped__", None):
+        function = inner
+    return LATER_PARAMETERS.get(function.__name__, {}) if isinstance(function, BuiltIn) else {}
 
 
 def _holds_a_target(value: Any) -> bool:

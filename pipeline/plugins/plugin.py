@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.analysis.store.columns import LATER_PARAMETERS
-from hcnsim.kernels.allocators import REVISIONS
+from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.pipeline.plugins.code.snapshot import Snapshot
 from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.parameters import canonical
@@ -50,10 +50,11 @@ class Plugin:
         earlier = {} if self.code else LATER_PARAMETERS.get(self.name, {})
         return {name: value for name, value in self.canonical.items() if name not in earlier or value != earlier[name]}
 
-    @property
+    @functools.cached_property
     def revision(self) -> str | None:
-        """Of a built-in allocator that has been corrected since its release."""
-        return f"revision {REVISIONS[self.name]}" if self.code is None and self.name in REVISIONS else None
+        """Of a built-in allocator that has been corrected since its release, or calls one that has."""
+        function = None if self.code else self.built_in()
+        return function.revision(**self.params) if isinstance(function, BuiltIn) else None
 
     @property
     def identity(self) -> list[Any]:

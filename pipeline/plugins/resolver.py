@@ -1,9 +1,7 @@
 """From an entry of the config to a `Plugin`: finds its function, and takes a copy of a user's code."""
 
-import functools
 import hashlib
 import importlib
-import inspect
 import sys
 import traceback
 import uuid
@@ -13,7 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hcnsim.kernels.allowed_values import rules_of
+from hcnsim.kernels.allocators.interface import BuiltIn
+from hcnsim.kernels.allowed_values import defaults_of, rules_of
 from hcnsim.kernels.radio.channel.path_loss import power_law
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.plugins.batching import is_batched
@@ -63,7 +62,7 @@ class Resolver:
                 name,
                 full_name.replace(".radio.channel.", "."),
             ):  # as users' files have it
-                return Plugin(full_name, _built_in_params(key, inspect.unwrap(function), params), None)
+                return Plugin(full_name, _built_in_params(key, function, params), None)
         if callable(target):
             function, problem = target, key
             target = "__main__." + getattr(function, "__name__", type(function).__name__)
@@ -169,15 +168,11 @@ class Resolver:
 
 
 def _built_in_params(key: str, function: Function, params: dict[str, Any]) -> dict[str, Any]:
+    function = function.function if isinstance(function, BuiltIn) else function
     rules = rules_of(function)
     if function is power_law and "exponent" in params:
         raise InputError(f"{key}.exponent is not a parameter of power_law. Its key is path_loss_exponent.")
-    return checked_fields(f"{key}.", _defaults_of(function) | section(key, params, rules), rules)
-
-
-@functools.cache
-def _defaults_of(function: Function) -> dict[str, Any]:
-    return {name: inspect.signature(function).parameters[name].default for name in rules_of(function)}
+    return checked_fields(f"{key}.", defaults_of(function) | section(key, params, rules), rules)
 
 
 def _trusted(problem: str, snapshot: Snapshot) -> Snapshot:

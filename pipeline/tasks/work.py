@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Origin, Series
 from hcnsim.analysis.store.store_errors import StoreError
-from hcnsim.kernels.allocators import SLOW
 from hcnsim.pipeline.config.cases import Allocator, Case, series_of
 from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.plugins.resources import Resources
@@ -95,4 +94,4 @@ def goes_alone(allocator: Allocator) -> bool:
     A slow one does, so that the quick ones keep their large batches. So does a user's, so that its failure costs no
     other.
     """
-    return allocator.plugin.code is not None or allocator.plugin.name in SLOW or allocator.resources != Resources()
+    return allocator.plugin.code is not None or allocator.is_slow or allocator.resources != Resources()

@@ -11,7 +11,6 @@ from hcnsim.pipeline.config.request import Request
 from hcnsim.pipeline.config.settings import ExecutorSettings
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.workers.pool import InlinePool, Pool
-from hcnsim.pipeline.workers.precompile import precompiling
 from hcnsim.pipeline.workers.threads import ThreadPool
 
 RAY_START_S = 8.0  # until its workers have loaded the kernels, and to stop it again; shorter work does not wait for it
@@ -31,7 +30,6 @@ class Pools(contextlib.ExitStack):
         self._session = self.enter_context(contextlib.ExitStack())
         self._ray: dict[ExecutorSettings, Pool] = {}  # at most one
         self._local = {request.executor: _local_pool(request.executor) for request in requests}
-        self.enter_context(precompiling(requests))
 
     def running(self) -> Pool:
         """A pool that needs no starting, for checks and figures."""

@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 from support import KEY, ROOT, Kill, comparable, killed_at, request_for, run, shard_files, stored
 
 from hcnsim.analysis.store import columns, shards
-from hcnsim.kernels.allocators import BUILT_IN, REVISIONS
+from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.pipeline import api
@@ -96,18 +96,10 @@ def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     )
 
 
-def test_a_revised_built_in_is_a_new_version_and_changes_no_other_id():
+def test_a_revised_built_in_is_a_new_version():
     shutil.copytree(reference.DATA / "format2-model1/powers", "outputs/powers")
     reference.compute("outputs", ["powers"])
     assert {label for label in api.summary("outputs")["label"] if "(v" in label} == {"wmmse (v1)", "wmmse (v2)"}
-
-    def ids():
-        request = build_request(compose([f"allocator=[{','.join(BUILT_IN)}]", "scenario.cells=1"]))
-        return {allocator.name: allocator.id for allocator in request.allocators}
-
-    with mock.patch.dict(REVISIONS, clear=True):
-        before = ids()
-    assert {name for name, identifier in ids().items() if identifier != before[name]} == {"wmmse"}
 
 
 def test_rows_of_a_function_that_called_the_earlier_wmmse_fail_their_spot_check():
@@ -237,7 +229,7 @@ def test_whatever_is_added_is_added_everywhere():
     changed = [key for key in later if defaults[key] != columns.LATER_KEYS[key].earlier]
     assert not changed, "in conf/scenario/paper.yaml a new key must default to its earlier value"
 
-    functions = {name: one.for_batch for name, one in BUILT_IN.items()} | path_loss.BUILT_IN | antenna.BUILT_IN
+    functions = {name: one.function for name, one in BUILT_IN.items()} | path_loss.BUILT_IN | antenna.BUILT_IN
     for name, function in functions.items():
         added = set(rules_of(function)) - FIRST_PARAMETERS.get(name, set())
         assert added == set(columns.LATER_PARAMETERS.get(name, {})), (

@@ -9,7 +9,7 @@ import yaml
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
 
-from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.pipeline.config.composing.user_configs import packaged
 from hcnsim.pipeline.config.overrides import key_of
@@ -82,8 +82,8 @@ def _explain(error: Exception, copy: Path) -> str:
 def _explain_unknown(override: str) -> str:
     key = key_of(override)
     parts = key.split(".")
-    if parts[0] == "allocator" and len(parts) == 3 and parts[1] in allocators.BUILT_IN and parts[2][:1] != "_":
-        known = rules_of(allocators.BUILT_IN[parts[1]].for_batch)
+    if parts[0] == "allocator" and len(parts) == 3 and parts[1] in BUILT_IN and parts[2][:1] != "_":
+        known = BUILT_IN[parts[1]].defaults
         if parts[2] in known:
             return f"{override} is for an allocator that is not chosen. Add it, as in allocator=[hcn_heu,{parts[1]}]."
         return f"{override} sets an unknown key. {suggest(parts[2], known, f'allocator.{parts[1]}.')}"

@@ -82,7 +82,9 @@ def _drops(scored: Scored) -> list[Columns]:
             **{name: values[:, index] for name, values in metrics.items()},
             "iterations": reply.answer.iterations,
             "upper_bound_bps": reply.answer.upper_bound_bps,
-            "floor_violations": reply.answer.floor_violations,
+            "floor_violations": floors.missed(scored.rates)[:, index].sum(axis=-1)
+            if (floors := reply.answer.floors)
+            else None,
             "runtime_s": reply.runtime_s,
         }
         for index, reply in enumerate(scored.answered)

@@ -1,13 +1,18 @@
 """One way for every drop: scenario, topology, gain tables, allocation, rates, metrics."""
 
+import contextlib
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from hcnsim.kernels.allocators.interface import BuiltIn
+from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.answer import Answer, power_share_of
 from hcnsim.kernels.radio.batches import Batch, BatchPlan, one_drop, plan_batches
 from hcnsim.kernels.radio.rates import Rates, score
@@ -18,14 +23,13 @@ from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.tasks.simulation import user_allocators, user_calls
+from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_calls import Numbers
 
 Instances = Mapping[str, Instance]  # a user's functions, loaded, by code id
 
 # A batched allocator gets drops of several sizes in one call, to have this many.
 _DROPS_A_CALL, _BYTES_A_CALL = 64, 64 << 20
-
-_warmed_up: set[tuple[str, str, bool]] = set()
 
 
 @dataclass(frozen=True)
@@ -122,17 +126,19 @@ def _step(allocator: Allocator, instances: Instances) -> Callable[[Sequence[Batc
 
 
 def _built_in(allocator: Allocator) -> Callable[[Batch], Answered]:
-    plugin = allocator.plugin
-    for_batch = functools.partial(plugin.built_in().for_batch, **plugin.params)
+    built_in = _warmed_up(allocator.plugin.built_in())
 
     def allocate(batch: Batch) -> Answered:
-        # The first call loads or compiles machine code, which is no part of a drop's run time.
-        if (use := (plugin.target, allocator.params, batch.tables.n_bands == 2)) not in _warmed_up:
-            for_batch(batch.tables.select(slice(1)), batch.streams.select(slice(1)))
-            if batch.tables.n_pairs:  # with none, an allocator may have answered at once
-                _warmed_up.add(use)
-        began, drops = time.thread_time(), len(batch.streams.drops)
-        answer = for_batch(batch.tables, batch.streams)
-        return Answered(answer, np.full(drops, (time.thread_time() - began) / drops))
+        call = functools.partial(built_in.for_batch, batch.tables, batch.streams, **allocator.plugin.params)
+        (answer, took_s), drops = timed(time.thread_time, call), len(batch.streams.drops)
+        return Answered(answer, np.full(drops, took_s / drops))
 
     return allocate
+
+
+@functools.cache
+def _warmed_up(built_in: BuiltIn[..., Any]) -> BuiltIn[..., Any]:
+    """Its first call imports its modules, which is no part of a drop's run time. A drop without pairs does for that."""
+    with contextlib.suppress(SettingError):
+        built_in(Network.from_gain(np.zeros((0, 0)), bands=2))
+    return built_in

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.event import TimingListener, install_listener
 
 from hcnsim.analysis.store.columns import metric_name_problem
 from hcnsim.kernels.arrays import Floats, Ints
@@ -21,6 +20,7 @@ from hcnsim.kernels.radio.batches import Batch
 from hcnsim.pipeline.config.cases import Allocator
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
+from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_calls import Numbers, call, checked_number
 
 # What a wrong answer raises on its way into NumPy. A tensor that needs a gradient raises the last.
@@ -55,7 +55,7 @@ def allocate(
 ) -> list[tuple[Answer, Floats, list[Numbers]]]:
     """For each batch the answers, their run times and the numbers that it reports."""
     caller = _Caller(f"Allocator {allocator.name}", instance)
-    with instance.running(), install_listener("numba:compiler_lock", caller.compiling):
+    with instance.running():
         if instance.plugin.is_batched:
             decisions = iter(caller.together(batches))
         else:
@@ -85,7 +85,7 @@ def _agree(first: Sequence[_Decision], second: Sequence[_Decision], tolerance: f
 
 class _Caller:
     def __init__(self, culprit: str, instance: Instance) -> None:
-        self._culprit, self._instance, self.compiling = culprit, instance, TimingListener()
+        self._culprit, self._instance = culprit, instance
 
     def rehearsed(self, questions: Sequence[_Question]) -> list[_Decision]:
         return self._instance.rehearsed(self._culprit, functools.partial(self._decide, questions), _agree)
@@ -123,13 +123,8 @@ class _Caller:
         return [self._checked(*both, took_s / len(answers)) for both in zip(questions, answers, strict=True)]
 
     def _timed(self, drop: int, first: Any, second: Any) -> tuple[Any, float]:
-        began = self._clock_s()
-        returned = call(self._instance, self._culprit, drop, first, second)
-        return returned, self._clock_s() - began
-
-    def _clock_s(self) -> float:
-        """Wall time, since it may work in threads or other processes. It stands still while Numba compiles."""
-        return time.perf_counter() - (float(self.compiling.duration) if self.compiling.done else 0.0)
+        """In wall time, since it may work in threads or other processes."""
+        return timed(time.perf_counter, lambda: call(self._instance, self._culprit, drop, first, second))
 
     def _checked(self, question: _Question, answer: Any, runtime_s: float) -> _Decision:
         try:

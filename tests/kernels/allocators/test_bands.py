@@ -10,6 +10,7 @@ from twin import Paper, every_allocation
 from hcnsim.kernels import allocators
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
+from hcnsim.kernels.radio.rates import score
 
 
 def test_random_allocators_draw_as_stated():
@@ -98,7 +99,8 @@ def test_search_finds_the_fewest_violations_and_then_the_best_objective(params, 
         value = (np.log(rate_bps) if "objective" in params else rate_bps).sum(axis=1)
         assert violations[0] == violations.min()
         assert value[0] == pytest.approx(value[violations == violations.min()].max(), rel=1e-9)
-        assert found.floor_violations == (None if len(params) == 1 and "objective" in params else violations[0])
+        assert bool(found.floors) == (list(params) != ["objective"])
+        assert found.floors.missed(score(net._tables, found.bands[None])).sum() == violations[0]
 
 
 def test_proportional_fairness_parks_hardly_anyone():

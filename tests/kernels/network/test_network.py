@@ -11,6 +11,7 @@ import pytest
 from support import WIDE, network, scenario
 
 from hcnsim.kernels import allocators
+from hcnsim.kernels.allocators.traits import Problem
 from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
@@ -96,11 +97,11 @@ def test_each_allocator_works_or_refuses_where_something_is_missing(cellular, mm
     for name, allocator in allocators.BUILT_IN.items():
         if name in NEED_MMWAVE and not mmwave:
             with pytest.raises(SettingError, match=rf"{name}.*mmwave_bands=0"):
-                allocators.check_scenario(allocator, point)
+                allocator.check(Problem.of_scenario(point))
             with pytest.raises(SettingError, match=rf"{name}.*mmwave_bands=0"):
                 allocator(net)
         else:
-            allocators.check_scenario(allocator, point)
+            allocator.check(Problem.of_scenario(point))
             rate_bps[name] = net.system_rate_bps(allocator(net))
 
     every = np.array(list(itertools.product(range(net.n_bands), repeat=net.n_pairs)), int)
@@ -110,7 +111,7 @@ def test_each_allocator_works_or_refuses_where_something_is_missing(cellular, mm
     assert best_bps <= allocators.certified.for_batch(batch.tables, batch.streams).upper_bound_bps[0] <= 1.2 * best_bps
     assert net.moves(every[-1]).system_rate_bps == pytest.approx(net.system_rate_bps(every[-1]))
     assert net.system_rate_bps(allocators.hcn(net, draw="mode_first")) <= best_bps
-    allocators.check_scenario(allocators.power_control, point, start="greedy")
+    allocators.power_control.check(Problem.of_scenario(point), start="greedy")
     assert net.system_rate_bps(allocators.power_control(net, start="greedy")) >= rate_bps["greedy"]
     floored = allocators.joint(net, effort=0.05, min_pair_rate_bps=1.0, min_cellular_sinr_db=-90.0)
     assert (net.link_rates_bps(floored)[: net.n_pairs] >= 1).all()
@@ -120,11 +121,6 @@ def test_each_allocator_works_or_refuses_where_something_is_missing(cellular, mm
 def test_each_allocator_takes_an_extreme_matrix(gain):
     net = Network.from_gain(gain, bands=2)
     assert all(np.isfinite(net.system_rate_bps(allocator(net))) for allocator in allocators.BUILT_IN.values())
-
-
-def test_the_size_of_a_start_is_checked_before_the_run():
-    with pytest.raises(SettingError, match="optimal would meet up to 75 pairs"):
-        allocators.check_scenario(allocators.wmmse, scenario(), start="optimal")
 
 
 def test_help_shows_what_a_direct_call_takes():

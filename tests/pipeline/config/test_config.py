@@ -61,9 +61,9 @@ def test_allocator_files_show_the_functions_defaults():
     assert set(packaged("allocator")) >= set(BUILT_IN)
     for name, allocator in BUILT_IN.items():
         shown = yaml.safe_load((ROOT / f"conf/allocator/{name}.yaml").read_text())[name]
-        parameters = inspect.signature(allocator.for_batch).parameters
+        parameters = inspect.signature(allocator.function).parameters
         assert shown.pop("_target_") == f"hcnsim.kernels.allocators.{name}"
-        assert shown == {key: parameters[key].default for key in rules_of(allocator.for_batch)}
+        assert shown == {key: parameters[key].default for key in rules_of(allocator.function)}
 
 
 def test_every_scenario_key_has_a_rule_and_a_column():

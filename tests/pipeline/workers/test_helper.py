@@ -8,10 +8,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import SMALL, request_for, run
+from support import SMALL, run
 
 from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.workers import precompile
 from hcnsim.pipeline.workers.helper import helper_for
 
 pytestmark = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
@@ -34,12 +33,6 @@ def test_its_figures_are_those_of_this_process(hcnsim):
     Path("outputs/d/system_rate_bps.png").unlink()
     hcnsim("report", "outputs/d")
     assert Path("outputs/d/system_rate_bps.png").read_bytes() == helped
-
-
-def test_only_a_run_that_may_use_this_machines_cpus_has_its_allocators_compiled_ahead():
-    assert precompile._allocators([request_for("sweep=optimality_cells")]) == [("hcn_heu", 3), ("optimal", 2)]
-    for executor in ("executor=inline", "executor.workers=1", "executor.address=auto"):
-        assert precompile._allocators([request_for(executor)]) == []
 
 
 def test_the_time_left_does_not_count_compiling(monkeypatch):

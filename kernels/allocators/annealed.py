@@ -1,0 +1,59 @@
+"""Searches by simulated annealing."""
+
+from typing import Annotated
+
+from hcnsim.kernels.allocators.interface import chooses_bands, chooses_powers
+from hcnsim.kernels.allocators.paper import hcn, hcn_heu
+from hcnsim.kernels.allowed_values import Rule
+from hcnsim.kernels.radio.answer import Answer
+from hcnsim.kernels.radio.floors import Floors
+from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.randomness.streams import Streams
+
+Effort = Annotated[float, Rule("Number of steps, relative to the default", 0.05, 10**4)]
+ObjectiveName = Annotated[
+    str, Rule("The sum of rates, or of their logarithms", choices=("sum_rate", "proportional_fair"))
+]
+PairFloor = Annotated[float | None, Rule("Floor on each pair's rate, bit/s", 0, 1e15)]
+UserFloor = Annotated[float | None, Rule("Floor on each cellular user's SINR, dB", -200, 200)]
+
+
+@chooses_bands(slow=True, calls=[hcn_heu, hcn])
+def search(
+    tables: Tables,
+    streams: Streams,
+    *,
+    effort: Effort = 1.0,
+    objective: ObjectiveName = "sum_rate",
+    min_pair_rate_bps: PairFloor = None,
+    min_cellular_sinr_db: UserFloor = None,
+) -> Answer:
+    """Annealing from the answer of hcn_heu, optionally for fairness or with floors."""
+    from hcnsim.kernels.searching.annealing import Wishes, improve
+
+    wishes = Wishes(objective == "proportional_fair", Floors(min_pair_rate_bps, min_cellular_sinr_db))
+    start = hcn_heu if tables.n_bands > tables.n_cellular_bands else hcn
+    return improve(tables, start.for_batch(tables, streams).bands, streams.states("search"), effort, wishes)
+
+
+@chooses_powers(slow=True, calls=[search])
+def joint(
+    tables: Tables,
+    streams: Streams,
+    *,
+    effort: Effort = 1.0,
+    objective: ObjectiveName = "sum_rate",
+    min_pair_rate_bps: PairFloor = None,
+    min_cellular_sinr_db: UserFloor = None,
+    power: Annotated[
+        str, Rule("Any share of full power, or only all or none", choices=("continuous", "on_off"))
+    ] = "continuous",
+) -> Answer:
+    """Annealing over bands and powers together, from the answer of search."""
+    from hcnsim.kernels.searching.annealing import Wishes
+    from hcnsim.kernels.searching.joint_annealing import improve
+
+    floors = {"min_pair_rate_bps": min_pair_rate_bps, "min_cellular_sinr_db": min_cellular_sinr_db}
+    bands = search.for_batch(tables, streams, effort=effort, objective=objective, **floors).bands
+    wishes = Wishes(objective == "proportional_fair", Floors(**floors))
+    return improve(tables, bands, streams.states("joint"), effort, wishes, power == "continuous")

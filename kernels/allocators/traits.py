@@ -1,0 +1,40 @@
+"""What an allocator says about itself where it is defined, and the lists that follow from that."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict
+
+from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.radio.scenario import Scenario
+
+if TYPE_CHECKING:
+    from hcnsim.kernels.allocators.interface import BuiltIn
+
+BUILT_IN: dict[str, "BuiltIn[..., Any]"] = {}  # by name
+STARTS: list[str] = []  # the names of those that choose only bands
+
+
+class Problem(NamedTuple):
+    """What decides whether an allocator can work. It is known of a scenario before any drop, and of any tables."""
+
+    most_pairs: int
+    n_cellular_bands: int
+    n_mmwave_bands: int
+
+    @classmethod
+    def of_scenario(cls, scenario: Scenario) -> Self:
+        return cls(scenario.most_pairs, scenario.cellular_bands, scenario.mmwave_bands)
+
+    @classmethod
+    def of_tables(cls, tables: Tables) -> Self:
+        return cls(tables.n_pairs, tables.n_cellular_bands, tables.n_bands - tables.n_cellular_bands)
+
+
+class Traits(TypedDict, total=False):
+    # It takes far longer than a drop's gain tables do, and so gets tasks of its own.
+    slow: bool
+    # Part of its id, and of those of its callers. Raise it, from 1, when it comes to give other answers.
+    revision: int
+    # The allocators whose answers it uses. A string stands for the one that its parameter of that name chooses.
+    calls: Sequence["BuiltIn[..., Any] | str"]
+    # Gets its name, a problem and all its parameters. Raises SettingError if it cannot work with those.
+    check: Callable[[str, Problem, Mapping[str, Any]], None]
