@@ -18,7 +18,7 @@ import polars as pl
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.look import Look
-from hcnsim.analysis.store.columns import ROWS
+from hcnsim.analysis.store.columns import ROWS, giving_way
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import Selection, select_stored
 from hcnsim.analysis.store.store_errors import StoreError
@@ -124,7 +124,10 @@ def load(folder: Location, *, table: TableName = "drops") -> pl.DataFrame:
 
 def summary(folder: Location) -> pl.DataFrame:
     """The rows of summary.csv for all that is stored in a folder: means and paired gains, with intervals."""
-    return pl.concat([summarise(selection).means for selection in _stored(folder, ["metrics"])], how="diagonal_relaxed")
+    summaries = [summarise(selection) for selection in _stored(folder, ["metrics"])]
+    taken = {name for one in summaries for name in one.own_metrics}
+    frames = [one.means.rename(giving_way(one.means.columns, taken - set(one.own_metrics))) for one in summaries]
+    return pl.concat(frames, how="diagonal_relaxed")
 
 
 def plot(

@@ -9,6 +9,7 @@ import polars as pl
 from hcnsim.analysis.estimates.link_tallies import CODED_COLUMNS, COLUMNS, QUANTITIES, Key, LinkTallies
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.estimates.summary import describe
+from hcnsim.analysis.store.columns import SCENARIO, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series
 
@@ -36,7 +37,11 @@ def summarise_links(
     schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES}
     schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64}
     found = pl.DataFrame(rows, schema)
-    joined = describe(selection).join(found, on="series").sort(*varying, "series", "kind", nulls_last=True)
+    identity = describe(selection)
+    identity = identity.rename(
+        {old: new for old, new in giving_way(identity.columns, SCENARIO).items() if new in varying}
+    )
+    joined = identity.join(found, on="series").sort(*varying, "series", "kind", nulls_last=True)
     front = ["sweep", *varying, "allocator", "label", *found.columns[1:]]
     return joined.select(*front, *(name for name in joined.columns if name not in (*front, "series", "stem")))
 

@@ -12,7 +12,7 @@ from hcnsim.analysis.estimates import statistics
 from hcnsim.analysis.estimates.model_axes import model_columns, variant_columns
 from hcnsim.analysis.estimates.moments import GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
 from hcnsim.analysis.labels import allocator_labels, plain, version_labels
-from hcnsim.analysis.store.columns import CONSTANTS, METRICS, SCENARIO
+from hcnsim.analysis.store.columns import CONSTANTS, METRICS, SCENARIO, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series, table_of
 from hcnsim.analysis.store.versions import Version
@@ -40,21 +40,26 @@ def summarise(selection: Selection, surveys: Sequence[Survey] | None = None) -> 
     """`surveys`, if given, cover the selection's blocks, each point's in order. Otherwise they are read here."""
     if surveys is None:
         surveys = [survey(selection.folder, blocks_of(selection, group)) for group in selection.points()]
-    merged = merged_moments(surveys)
     identity = describe(selection)
-    merged = merged.join(identity.select("stem", "series"), on="stem", maintain_order="left")
-    single, own_metrics = _with_metric_columns(merged.filter(baseline=""), selection)
-    varying = _varying(identity, selection)
+    merged = merged_moments(surveys).join(identity.select("stem", "series"), on="stem", maintain_order="left")
+    single, is_users = merged.filter(baseline=""), pl.col("metric").str.contains("/")
+    users, own_metrics = _with_metric_columns(single.filter(is_users), selection)
     gains = _gains(merged.filter(pl.col("baseline") != ""), identity)
-    means = _means(single, identity, list(own_metrics))
+    means = _means(single.filter(~is_users), identity)
     means = means.join(_over_reference(gains, identity, selection.view.baseline), on="series", how="left")
+
+    renamed = giving_way(means.columns, own_metrics)
+    users_columns = _columns(statistics.mean_interval(users), len(identity), list(own_metrics), counted=True)
+    means = means.rename(renamed).join(identity.select("series").hstack(users_columns), on="series")
+    varying = tuple(renamed.get(key, key) for key in _varying(identity, selection))
 
     def tidy(frame: pl.DataFrame, *order: str) -> pl.DataFrame:
         front = ["sweep", *varying, "allocator", "label"]
-        back = [name for name in [*CONSTANTS["drops"], "curve"] if name not in front]
+        back = [name for key in [*CONSTANTS["drops"], "curve"] if (name := renamed.get(key, key)) not in front]
         frame = frame.sort(*varying, *order, nulls_last=True).drop(*order, "stem")
         return frame.select(*front, *(name for name in frame.columns if name not in {*front, *back}), *back)
 
+    gains = gains.rename(renamed, strict=False)
     return Summary(tidy(means, "series"), tidy(gains, "series", "other"), varying, own_metrics)
 
 
@@ -144,7 +149,7 @@ def _varying(identity: pl.DataFrame, selection: Selection) -> tuple[str, ...]:
 
 def _with_metric_columns(single: pl.DataFrame, selection: Selection) -> tuple[pl.DataFrame, dict[str, str]]:
     """Names each metric of a user's as its column. Versions of one are never mixed in a column."""
-    keys = {key: key.split("/") for key in sorted(single["metric"].unique()) if "/" in key}
+    keys = {key: key.split("/") for key in sorted(single["metric"].unique())}
     shown = {
         key: replace(selection.versions.get(source, Version(key, "metric", name, "")), label=None)
         for key, (source, name) in keys.items()
@@ -157,24 +162,29 @@ def _with_metric_columns(single: pl.DataFrame, selection: Selection) -> tuple[pl
     return named, {labels[version.id]: version.name for version in shown.values()}
 
 
-def _means(single: pl.DataFrame, identity: pl.DataFrame, own_metrics: Sequence[str]) -> pl.DataFrame:
+def _means(single: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:
     long = statistics.mean_interval(single)
     turned_down = long.filter(metric=NO_GAP)["series"].to_list()
     long = long.filter((pl.col("metric") != GAP) | ~pl.col("series").is_in(turned_down))
-    by_metric = long.partition_by("metric", as_dict=True)
-    columns = []
-    for metric in dict.fromkeys([RATE, *METRICS, *own_metrics]):
-        found = by_metric.get((metric,), long.clear())
-        for suffix, source in (("", "value"), ("_ci_low", "ci_low"), ("_ci_high", "ci_high")):
-            values = np.full(len(identity), np.nan)
-            values[found["series"].to_numpy()] = found[source].to_numpy()
-            columns.append(pl.Series(metric + suffix, values, nan_to_null=True))
-        if metric in own_metrics:  # it may have been run on fewer drops, or have no value on some
-            counted = np.zeros(len(identity), np.int64)
-            counted[found["series"].to_numpy()] = found["n"].to_numpy()
-            columns.append(pl.Series(f"{metric}_drops", counted))
+    columns = _columns(long, len(identity), list(dict.fromkeys([RATE, *METRICS])), counted=False)
     counts = long.filter(metric=RATE).select("series", drops="n")
     return identity.join(counts, on="series", how="left", maintain_order="left").hstack(columns).drop_nulls("drops")
+
+
+def _columns(long: pl.DataFrame, n_series: int, metrics: Sequence[str], *, counted: bool) -> list[pl.Series]:
+    """For each metric its mean and the ends of its interval, with a row for each series."""
+    by_metric, columns = long.partition_by("metric", as_dict=True), []
+    for metric in metrics:
+        found = by_metric.get((metric,), long.clear())
+        for suffix, source in (("", "value"), ("_ci_low", "ci_low"), ("_ci_high", "ci_high")):
+            values = np.full(n_series, np.nan)
+            values[found["series"].to_numpy()] = found[source].to_numpy()
+            columns.append(pl.Series(metric + suffix, values, nan_to_null=True))
+        if counted:  # it may have been run on fewer drops, or have no value on some
+            counts = np.zeros(n_series, np.int64)
+            counts[found["series"].to_numpy()] = found["n"].to_numpy()
+            columns.append(pl.Series(f"{metric}_drops", counts))
+    return columns
 
 
 def _gains(paired: pl.DataFrame, identity: pl.DataFrame) -> pl.DataFrame:

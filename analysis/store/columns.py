@@ -1,5 +1,6 @@
 """The columns of the stored tables, with their types and their names in figures, and how they have grown."""
 
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 
@@ -81,6 +82,9 @@ SCENARIO = {
     **{name: key.column for name, key in LATER_KEYS.items()},
 }
 
+# Stored metrics that came after users could have metrics of their own, which may have the same names.
+LATER_METRICS: dict[str, Column] = {}
+
 STORED_METRICS = {
     "n_pairs": Column("int64", "Number of pairs"),
     "n_mmwave_pairs": Column("int64", "Pairs on mm-wave bands"),
@@ -95,6 +99,7 @@ STORED_METRICS = {
     "runtime_s": Column("float64", "Run time per drop", "s"),
     "n_active_pairs": Column("int64", "Pairs that are on"),
     "pair_power_w": Column("float64", "Total power of pairs", "W"),
+    **LATER_METRICS,
 }
 
 # The last two are worked out for each drop when results are summarised.
@@ -155,8 +160,19 @@ CONSTANTS = {
     "metrics": SERIES,
 }
 
-_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"], "drops", "label", "curve", "series", "paired_drops"}
-_TAKEN |= {"baseline_label", "gain", "gain_percent", "heat_map", "modes"}
+# This never grows. A column that comes later gives way to a user's metric of its name: see `giving_way`.
+_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"]} - {*LATER_KEYS, *LATER_METRICS}
+_TAKEN |= {"drops", "label", "curve", "series", "paired_drops", "baseline_label", "gain", "gain_percent"}
+_TAKEN |= {"heat_map", "modes"}
+
+
+def giving_way(ours: Iterable[str], users_metrics: Collection[str]) -> dict[str, str]:
+    """New names, in a summary, for those of our columns that a user's metrics have taken."""
+    return {
+        name: f"hcnsim_{name}"
+        for name in ours
+        if name.removesuffix("_ci_low").removesuffix("_ci_high") in users_metrics
+    }
 
 
 def metric_name_problem(name: object) -> str | None:

@@ -106,8 +106,11 @@ def set_aside(folder: Folder, names: Iterable[str], warn: Callable[[str], None])
             try:
                 shards.read(folder, name, [])  # another command may have replaced it meanwhile
             except DamagedShardError as problem:
-                folder.write(f"damaged/{name.replace('/', '-')}.damaged", folder.read(name) or b"")
-                folder.remove(name)
+                # A stored drop has the numbers that its allocator reported, so without them it goes too.
+                for gone in dict.fromkeys([name.replace(OWN_NUMBERS, "drops", 1), name]):
+                    if (content := folder.read(gone)) is not None:
+                        folder.write(f"damaged/{gone.replace('/', '-')}.damaged", content)
+                        folder.remove(gone)
                 warn(
                     f"{problem} It is set aside in {folder / 'damaged'}, and a run computes what it needs of it again."
                 )

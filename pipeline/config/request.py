@@ -194,6 +194,8 @@ def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
 def _check_view(view: View, case: Case) -> None:
     """Check the names of what is to be plotted. What a user's allocator reports is not known before it runs."""
     user_metrics = [metric.name for metric in case.metrics]
+    for name in set(user_metrics) & set(view.axes):
+        raise InputError(f"metrics.{name} has the name of the axis sweep.over.{name}. Give the metric another.")
     may_report = any(allocator.plugin.code for allocator in case.allocators)
     for key, value, known in (
         ("metric", view.metric, [*METRICS, *user_metrics]),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hcnsim.analysis.store.files.folder import Folder
-from hcnsim.analysis.store.series import OWN_NUMBERS, Origin, Series
+from hcnsim.analysis.store.series import Origin, Series
 from hcnsim.pipeline.config.cases import Allocator, Case, Metric, series_of
 from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.points import Point
@@ -26,8 +26,7 @@ class Wish:
     spot_check: bool
 
     def covers(self, part: str, drop: int) -> bool:
-        """An allocator's own numbers go with its drops."""
-        return drop < self.drops and (part in self.parts or part == OWN_NUMBERS)
+        return drop < self.drops and part in self.parts
 
 
 class SeededPoint(NamedTuple):

@@ -93,7 +93,7 @@ def _candidates(goal: Goal, stored_for: Callable[[Goal], Stored]) -> Iterator[tu
         stored, part = stored_for(goal), metric.part if metric else "drops"
         wanted = range(goal.drops_to_recompute, max((wish.drops for wish in wishes if part in wish.parts), default=0))
         reused = without(shared([wanted], stored.drops.get(part, ())), stored.fresh)
-        has_numbers = plugin is goal.allocator.plugin and not without(reused, stored.drops.get(OWN_NUMBERS, ()))
+        has_numbers = plugin is goal.allocator.plugin and OWN_NUMBERS in stored.parts
         if reused:
             yield culprit, _Candidate(goal, plugin, metric, (part, OWN_NUMBERS) if has_numbers else (part,), reused)
 

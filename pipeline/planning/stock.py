@@ -21,8 +21,8 @@ Reader = Callable[[Sequence[Question]], list[list[Survey] | StoreError]]
 class Stored:
     """What a folder holds of one goal's series."""
 
-    wanted: Mapping[str, int]  # drops by part, with the allocator's own numbers once it has reported any
-    drops: Mapping[str, Sequence[range]]  # that are stored, of each wanted part
+    wanted: Mapping[str, int]  # drops by part
+    drops: Mapping[str, Sequence[range]]  # that are stored, of each wanted part and of the allocator's own numbers
     parts: tuple[str, ...]  # all that have shards, wanted or not
     fresh: Sequence[range]  # the drops that this command has computed
 
@@ -95,20 +95,17 @@ class Stock:
         firsts = {}
         for goal in group:
             listed = self.inventory(goal.folder).parts(goal.series.stem)
+            parts = [*goal.drops_by_part, *([OWN_NUMBERS] if OWN_NUMBERS in listed else [])]
             firsts[goal.series] = {
-                part: [first for first in listed.get(part, ()) if first < goal.drops] for part in self._wanted(goal)
+                part: [first for first in listed.get(part, ()) if first < goal.drops] for part in parts
             }
         return Blocks(firsts, {goal.series: goal.drops for goal in group})
-
-    def _wanted(self, goal: Goal) -> dict[str, int]:
-        has_reported = OWN_NUMBERS in self.inventory(goal.folder).parts(goal.series.stem)
-        return goal.drops_by_part | ({OWN_NUMBERS: goal.drops} if has_reported else {})
 
     def stored_for(self, goal: Goal) -> Stored:
         """As of the last `refresh`."""
         key = goal.folder, goal.series.stem
         parts = tuple(self.inventory(goal.folder).parts(goal.series.stem))
-        return Stored(self._wanted(goal), self._stored[key], parts, self._computed.get((*key, "drops"), ()))
+        return Stored(goal.drops_by_part, self._stored[key], parts, self._computed.get((*key, "drops"), ()))
 
     def note_work(self, planned: Iterable[Piece], finished: Iterable[Piece]) -> None:
         """Whatever was planned may have changed: a task that was lost may have stored some rows."""

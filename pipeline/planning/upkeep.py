@@ -98,7 +98,7 @@ class Upkeep:
         name, stem, count = self._folder.name, goal.series.stem, goal.drops_to_recompute
         stored = self._stock.stored_for(goal)
         for part, firsts in self._stock.at_start[self._folder].parts(stem).items():
-            if part not in stored.wanted and firsts[0] < count:
+            if part not in (*stored.wanted, OWN_NUMBERS) and firsts[0] < count:
                 self._console.warn(
                     f"{name}: the recomputed drops have lost their rows in {table_of(part)}, "
                     "which this run did not ask for. Ask for them to compute them again."

@@ -43,7 +43,7 @@ class Compute:
     def __call__(self, host: Host) -> TaskResult:
         work = self.piece.workload
         parts = work.parts
-        if "drops" in parts and work.case.allocators[0].plugin.code and OWN_NUMBERS not in parts:
+        if "drops" in parts and work.case.allocators[0].plugin.code:
             parts = (OWN_NUMBERS, *parts)
         joins_stored_drops = "drops" not in parts and bool(work.case.user_plugins)
         tabulated = [*parts, "drops"] if joins_stored_drops else parts

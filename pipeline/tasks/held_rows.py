@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pyarrow as pa
 
+from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import Rows, add_rows
 from hcnsim.pipeline.tasks.steps import RowsByPart
@@ -54,7 +55,7 @@ class HeldRows:
         work = self._work
         for series, *tables in zip(work.series, *slices, strict=True):
             rows = pa.concat_tables(tables)
-            if len(rows) or part in work.parts:  # most allocators report no numbers of their own
+            if len(rows) or part != OWN_NUMBERS:  # most allocators report no numbers of their own
                 origin = work.origins.get(part) or work.origins["drops"]
                 yield Rows(part, series, [drops], rows, origin, work.outdated_parts)
 

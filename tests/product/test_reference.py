@@ -225,6 +225,13 @@ def test_whatever_is_added_is_added_everywhere():
     first = pl.read_parquet(next((reference.DATA / "format1-model1/default").rglob("*.parquet"))).columns
     later = set(columns.SCENARIO) - set(first)
     assert later == set(columns.LATER_KEYS), "a new scenario key goes in LATER_KEYS of analysis/store/columns.py"
+    second = pl.read_parquet(next((reference.DATA / "format2-model1/default").rglob("*.parquet"))).columns
+    later_metrics = set(columns.STORED_METRICS) - set(second)
+    assert later_metrics == set(columns.LATER_METRICS), (
+        "a new metric goes in LATER_METRICS of analysis/store/columns.py"
+    )
+    refused = [name for name in [*columns.METRICS, *columns.ROWS["links"]] if columns.metric_name_problem(name)]
+    assert len(refused) == 28, "a name that a user's metric could have must stay free: see _TAKEN in columns.py"
     defaults = request_for().points[0].columns
     changed = [key for key in later if defaults[key] != columns.LATER_KEYS[key].earlier]
     assert not changed, "in conf/scenario/paper.yaml a new key must default to its earlier value"
@@ -240,7 +247,7 @@ def test_whatever_is_added_is_added_everywhere():
     request = request_for()
     (scored,) = simulate.simulate(request.cases[0], {}, 0, range(1))
     differing = set(rows._drops(scored)[0]) ^ set(columns.ROWS["drops"])
-    assert not differing, "a metric goes in kernels/radio/metrics.py and STORED_METRICS of analysis/store/columns.py"
+    assert not differing, "a metric goes in kernels/radio/metrics.py and LATER_METRICS of analysis/store/columns.py"
 
 
 def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set():

@@ -16,7 +16,13 @@ from omegaconf import DictConfig, OmegaConf
 from hcnsim.pipeline.config.composing.hydra_errors import NO_PLUG_INS, explained, refuse_plug_ins
 from hcnsim.pipeline.config.composing.hydra_state import has_structured_configs, unused_hydra
 from hcnsim.pipeline.config.composing.interpolation import leaves, resolvers
-from hcnsim.pipeline.config.composing.user_configs import FileValue, clean_copy, values_in, with_later_files_removable
+from hcnsim.pipeline.config.composing.user_configs import (
+    FileValue,
+    clean_copy,
+    uncover,
+    values_in,
+    with_later_files_removable,
+)
 from hcnsim.pipeline.config.overrides import quoted
 from hcnsim.pipeline.errors import InputError
 
@@ -54,12 +60,16 @@ class Composition:
 
 
 def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_number: int) -> Composition:
-    with hydra_for(overrides, invocation):
+    with hydra_for(overrides, invocation) as copy:
         name, given = (
             invocation.config_name or "config",
             [quoted(text) for text in with_later_files_removable(overrides)],
         )
         config = hydra.compose(name, given, return_hydra_config=True)
+        sources = config.hydra.runtime.config_sources
+        folders = [Path(source.path) for source in sources if source.schema == "file"]
+        if config.hydra.searchpath and uncover(folders, copy):
+            config = hydra.compose(name, given, return_hydra_config=True)
         of_hydra = config.hydra
         if not all("basic" in plugin._target_ for plugin in (of_hydra.launcher, of_hydra.sweeper)):
             raise InputError(NO_PLUG_INS)
@@ -69,10 +79,8 @@ def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_numb
         with resolvers(config, invocation.began):
             sweeper_params = dict((of_hydra.sweeper.params or {}).items())
 
-        sources = of_hydra.runtime.config_sources
         in_files: dict[str, FileValue] = {}
         if invocation.config_dir or of_hydra.searchpath:
-            folders = [Path(source.path) for source in sources if source.schema == "file"]
             for used in GlobalHydra.instance().config_loader().compute_defaults_list(name, given, RunMode.RUN).defaults:
                 in_files |= values_in(folders, used.config_path or "", used.package or "")
 
@@ -94,8 +102,8 @@ def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_numb
 
 
 @contextlib.contextmanager
-def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[None]:
-    """Hydra, set up as `hydra.main` would."""
+def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[Path]:
+    """Hydra, set up as `hydra.main` would. Gives the copy of the user's --config-dir that it reads."""
     with (
         unused_hydra(),
         clean_copy(invocation.config_dir, [*overrides, *invocation.flags]) as copy,
@@ -108,4 +116,4 @@ def hydra_for(overrides: Sequence[str], invocation: Invocation) -> Iterator[None
         anchor = SearchPathQuery(provider="main")
         loader.get_search_path().prepend("command-line", f"file://{copy}", anchor)
         loader.repository.initialize_sources(loader.get_search_path())
-        yield
+        yield copy

@@ -23,16 +23,23 @@ _MOST_NESTING, _MOST_NODES = 24, 100_000  # with every alias written out
 # YAML 1.1 reads 010 as eight and 1:30 as ninety.
 _SURPRISING_NUMBER = re.compile(r"[-+]?(0[0-7_]+|\d[\d_]*(:[0-5]?\d)+(\.\d*)?)")
 
-# Shipped after users could have files of these names, so a user's file takes their place.
-_LATER_FILES = (
-    "allocator/joint_on_off.yaml",
-    "allocator/search_fair.yaml",
-    "allocator/search_floor_1M.yaml",
-    "allocator/search_floor_3G.yaml",
-    "allocator/search_long.yaml",
-    "allocator/search_quick.yaml",
-    "sweep/fading_knowledge.yaml",
-)
+# The shipped files that no user's file may be named like. Any other came later, and gives way to a user's of its name.
+_RESERVED = {
+    ".": "config",
+    "allocator": (
+        "all_on certified coalition fplinq greedy greedy_on_off hcn hcn_heu joint mmw mmw_1 optimal power_control "
+        "search wmmse"
+    ),
+    "executor": ("auto inline ray"),
+    "scenario": ("indoor_office link_scheduling paper urban_micro"),
+    "sweep": (
+        "beamwidth blockage cell_radius cells cellular_bands convergence_bands convergence_cells gap_vs_size "
+        "link_scheduling misalignment mmwave_bands mmwave_power mobility optimality_bands optimality_cells pairs "
+        "point rate_vs_fairness rate_vs_runtime rate_vs_runtime_small"
+    ),
+}
+# Release 0.2.0 added these allocators to a sweep whatever was chosen, so programs remove them with a tilde.
+_REMOVABLE = re.compile(r"~allocator\.(joint_on_off|search_(fair|floor_1M|floor_3G|long|quick))")
 
 
 class FileValue(NamedTuple):
@@ -52,10 +59,25 @@ def packaged(group: str) -> list[str]:
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
 
 
+def _is_reserved(name: Path) -> bool:
+    return name.stem in _RESERVED.get(str(name.parent), "").split()
+
+
+def uncover(folders: Sequence[Path], copy: Path) -> bool:
+    """Hydra looks in hydra.searchpath last. Put the user's files that ours would hide there into the copy, if any."""
+    has_any = False
+    for folder in folders:
+        for name in (file.relative_to(folder) for file in folder.glob("*/*.yaml")):
+            if shipped(str(name)).is_file() and not _is_reserved(name) and not (copy / name).exists():
+                (copy / name).parent.mkdir(exist_ok=True)
+                (copy / name).write_bytes((folder / name).read_bytes())
+                has_any = True
+    return has_any
+
+
 def with_later_files_removable(overrides: Sequence[str]) -> Iterator[str]:
-    """Release 0.2.0 added these allocators to a sweep whatever was chosen, so programs remove them with a tilde."""
     for text in overrides:
-        if text.startswith("~") and f"{text[1:].replace('.', '/')}.yaml" in _LATER_FILES:
+        if _REMOVABLE.fullmatch(text):
             yield f"++{text[1:]}._label_=removed"
         yield text
 
@@ -84,7 +106,7 @@ def clean_copy(config_dir: str | None, arguments: Sequence[str]) -> Iterator[Pat
     files = _yaml_files(Path(config_dir)) if config_dir else []
     for file in files:
         name = file.relative_to(config_dir or "").with_suffix(".yaml")
-        if shipped(str(name)).is_file() and str(name) not in _LATER_FILES:
+        if _is_reserved(name):
             raise InputError(f"{file} would be hidden by hcnsim's own {name}. Give it another name.")
         if name in texts or name in problems:
             raise InputError(f"{file} and another file beside it are both {name}. Keep one.")
@@ -189,7 +211,7 @@ def values_in(folders: Sequence[Path], config_path: str, package: str) -> dict[s
     """What one of the files that Hydra has used sets, by whole key. Nothing if it is not one of the user's."""
     name = f"{config_path.removesuffix('.yaml')}.yaml"
     file = next((folder / name for folder in folders if (folder / name).is_file()), None)
-    if file is None or shipped(name).is_file():
+    if file is None or _is_reserved(Path(name)):
         return {}
 
     def leaves(key: str, node: Any, value: Any) -> Iterator[tuple[str, FileValue]]:

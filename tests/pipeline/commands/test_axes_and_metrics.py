@@ -205,3 +205,14 @@ def test_a_metric_tells_its_own_number_of_drops():
     run(*SMALL, "allocator=mmw", "drops=3", *OUTAGE)
     run(*SMALL, "allocator=mmw", "drops=9")
     assert api.summary("outputs")[["drops", "outage_drops"]].row(0) == (9, 3)
+
+
+def test_a_metric_keeps_its_name_beside_a_column_that_came_later(hcnsim):
+    write("mine.py", "def links(network, allocation): return network.n_links")
+    own = "+metrics.shadowing_db._target_=mine.links", "sweep.metric=shadowing_db"
+    hcnsim("run", "-m", *SMALL, "drops=3", "allocator=mmw", "links=true", "scenario.shadowing_db=0,4", *own)
+    run(*SMALL, "drops=3", "allocator=mmw", "sweep.name=without")
+    summary = api.summary("outputs")
+    assert summary["hcnsim_shadowing_db"].to_list() == [0, 4, 0]
+    assert summary["shadowing_db"].to_list() == [*(summary["n_pairs"] + 6)[:2], None]
+    assert "name of the axis" in hcnsim("run", *own, "+sweep.over.shadowing_db=[0,4]", status=2).err

@@ -12,7 +12,7 @@ from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.composing.hydra_call import Invocation
-from hcnsim.pipeline.config.composing.user_configs import packaged
+from hcnsim.pipeline.config.composing.user_configs import _RESERVED, packaged
 from hcnsim.pipeline.config.request import build_request
 
 STUDY = """\
@@ -181,6 +181,9 @@ def test_in_every_shipped_sweep_allocator_gives_just_those_named():
     assert list(as_released.config["allocator"]) == ["fplinq"]
 
 
-def test_a_users_file_keeps_its_name_when_a_release_ships_one_like_it():
-    write("conf/allocator/search_fair.yaml", "search_fair: {_target_: search, effort: 2}")
-    assert compose(["allocator=search_fair"], Invocation("conf")).config["allocator"]["search_fair"]["effort"] == 2
+@pytest.mark.parametrize("name", sorted(set(packaged("allocator")) - set(_RESERVED["allocator"].split())))
+def test_a_users_file_keeps_its_name_when_a_release_ships_one_like_it(name):
+    write(f"conf/allocator/{name}.yaml", "mine: {_target_: search, effort: 2}")
+    on_the_path = compose([f"allocator={name}", f"hydra.searchpath=[file://{Path('conf').absolute()}]"])
+    for composed in (compose([f"allocator={name}"], Invocation("conf")), on_the_path):
+        assert list(composed.config["allocator"]) == ["mine"] and "allocator.mine.effort" in composed.in_files

@@ -8,10 +8,11 @@ from unittest import mock
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from support import KEY, SMALL, Process, command, comparable, run, shard_files, stored
+from support import KEY, SMALL, Process, command, comparable, run, shard_files, small_blocks, stored
 
 from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.files.folder import Folder
+from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.pipeline import api
 
@@ -158,3 +159,18 @@ def test_two_thousand_pairs_in_a_drop():
         run(*size, "drops=1", "allocator=[hcn_heu,mmw]").filter(n_pairs=2000)[["allocator", "system_rate_bps"]].rows()
     )
     assert rates["hcn_heu"] > rates["mmw"] > 0
+
+
+def test_a_number_that_is_reported_now_and_then_costs_no_drop_twice_and_is_never_lost(monkeypatch, computed):
+    def rarely(network, rng):
+        return api.Allocation([0] * network.n_pairs, metrics={"rare": 1} if network.drop == 40 else {})
+
+    monkeypatch.setattr(Series, "block", small_blocks)
+    for drops in (20, 100, 100):
+        run(*SMALL, "allocator=[]", f"drops={drops}", allocators={"rarely": rarely})
+    assert sorted(computed) == [("rarely", drop) for drop in range(100)]
+
+    (numbers,) = Path("outputs/point/metrics").rglob("*.parquet")
+    numbers.write_bytes(b"cut")
+    rows = run(*SMALL, "allocator=[]", "drops=100", allocators={"rarely": rarely}, table="metrics")
+    assert rows["drop"].to_list() == [40] and len(computed) == 132
