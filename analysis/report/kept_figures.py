@@ -3,9 +3,9 @@
 import functools
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from hcnsim.analysis.store.files.folder import Folder
 
@@ -25,8 +25,11 @@ class Picture(Protocol):
         """Its files, by name."""
 
 
-def draw_all(pictures: Iterable[Picture]) -> list[dict[str, bytes]]:
-    return [picture() for picture in pictures]
+def matplotlib_settings() -> dict[str, Any]:
+    """Those of this process, but for the backend: to ask for that would choose one, and load it."""
+    import matplotlib
+
+    return {name: matplotlib.rcParams[name] for name in sorted(matplotlib.rcParams) if name != "backend"}
 
 
 def kept(folder: Folder, picture: Picture) -> dict[str, bytes] | None:
@@ -59,11 +62,9 @@ def _key(picture: Picture) -> str:
     import matplotlib
     from matplotlib import font_manager
 
-    settings = matplotlib.rcParams
+    settings = matplotlib_settings()
     fonts = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in settings["font.family"]]
-    # To ask for the backend would choose one, and load it.
-    chosen = [(name, settings[name]) for name in sorted(settings) if name != "backend"]
-    surroundings = _source_digest(), matplotlib.__version__, chosen, fonts
+    surroundings = _source_digest(), matplotlib.__version__, settings, fonts
     return hashlib.sha256(f"{surroundings!r}{picture.inputs}".encode(errors="backslashreplace")).hexdigest()
 
 

@@ -1,30 +1,34 @@
 """Gets the figures of a command drawn: only those that have changed, and on several CPUs where that pays."""
 
-import functools
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from hcnsim.analysis.report.kept_figures import Picture, draw_all, keep, kept
+from hcnsim.analysis.report.kept_figures import Picture, keep, kept, matplotlib_settings
 from hcnsim.analysis.store.files.folder import Folder
+from hcnsim.pipeline.commands.helper import helper_for
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Host, TaskError
-from hcnsim.pipeline.workers.helper import helper_for
-from hcnsim.pipeline.workers.pool import Pool, map_tasks
-from hcnsim.pipeline.workers.threads import ThreadPool
+from hcnsim.pipeline.workers.pool import InlinePool, Pool, map_tasks
 
 _DRAWN_WHILE_A_HELPER_STARTS = 2  # pictures
 
 
 @dataclass(frozen=True)
 class _Draw:
-    picture: Picture
+    """Draws in any process as it would in this one."""
 
-    subject = "the figures"
-    resources = Resources()
-    may_overlap = False
+    pictures: Sequence[Picture]
+    settings: Mapping[str, Any] = field(default_factory=matplotlib_settings)
 
-    def __call__(self, host: Host) -> dict[str, bytes]:
-        return self.picture()
+    subject, resources, files = "the figures", Resources(), ()
+
+    def __call__(self, host: Host | None = None) -> list[dict[str, bytes]]:
+        import matplotlib
+
+        with matplotlib.rc_context(dict[Any, Any](self.settings)):
+            return [picture() for picture in self.pictures]
 
 
 def figures_of(pictures: Sequence[tuple[Folder, Picture]], pool: Pool | None) -> list[dict[str, bytes]]:
@@ -41,21 +45,13 @@ def figures_of(pictures: Sequence[tuple[Folder, Picture]], pool: Pool | None) ->
 
 def _drawn(pictures: Sequence[Picture], pool: Pool | None) -> list[dict[str, bytes]]:
     """What a worker or a helper cannot finish is drawn here."""
-    if len(pictures) < 2:
-        return draw_all(pictures)
-    if pool is None or isinstance(pool, ThreadPool):  # matplotlib cannot draw in two threads
-        return _drawn_with_a_helper(pictures)
-    results = map_tasks(pool, [_Draw(picture) for picture in pictures])
-    return [
-        picture() if isinstance(files, TaskError) else files for picture, files in zip(pictures, results, strict=True)
-    ]
-
-
-def _drawn_with_a_helper(pictures: Sequence[Picture]) -> list[dict[str, bytes]]:
+    if pool and not isinstance(pool, InlinePool) and len(pictures) > 1:
+        results = zip(pictures, map_tasks(pool, [_Draw([picture]) for picture in pictures]), strict=True)
+        return [picture() if isinstance(files, TaskError) else files[0] for picture, files in results]
     theirs = range(_DRAWN_WHILE_A_HELPER_STARTS + 1, len(pictures), 2)
-    if not theirs:
-        return draw_all(pictures)
-    handed_over = functools.partial(draw_all, [pictures[number] for number in theirs])
+    if not theirs or (pool and math.isinf(pool.most_waiting_s)):  # it is to stay in this process
+        return [picture() for picture in pictures]
+    handed_over = _Draw([pictures[number] for number in theirs])
     with helper_for(handed_over) as result:
         drawn = {number: picture() for number, picture in enumerate(pictures) if number not in theirs}
         drawn.update(zip(theirs, result() or handed_over(), strict=True))

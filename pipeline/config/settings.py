@@ -38,8 +38,3 @@ class ExecutorSettings:
     workers: Annotated[int | None, Rule("Most CPUs to use; by default all", 1, 100_000)]
     address: Annotated[str | None, Rule("HOST:PORT of an existing Ray cluster, or auto")]
     workers_write: Annotated[bool, Rule("Workers that can see the output write their rows themselves")]
-
-    @property
-    def has_cpus_here(self) -> bool:
-        """Whether it may use several CPUs of this machine."""
-        return self.kind != "inline" and self.workers != 1 and not self.address

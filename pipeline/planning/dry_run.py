@@ -46,7 +46,7 @@ def forecasts(requests: Mapping[JobId, Request], console: Console) -> list[Forec
     versions = [version for folder in folders for version in read_versions(folder).values()]
     identified = Identities(requests.values(), versions, console).applied_to(requests)
     goals = goals_of(identified, lambda job, request, case: request.settings.drops)
-    stock = Stock(lambda questions: read_blocks(questions, InlinePool(), Destination))
+    stock = Stock(lambda questions: read_blocks(questions, InlinePool()))
     if problems := stock.refresh(goals):
         raise next(iter(problems.values()))
     kinds: dict[tuple[str, ...], list[Piece]] = defaultdict(list)

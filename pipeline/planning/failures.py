@@ -51,10 +51,10 @@ class Failures:
     def add_user_failure(self, work: Workload, failure: UserFailure) -> None:
         for job in self._users_of(work, failure.code_id):
             request, point = self._requests[job], work.case.point
-            message = (
-                f"Sweep {request.origin.view.name}, at {point.in_words}: {failure.message}\n"
-                f"Finished drops are stored. To replay this drop inline:\n  {_replay(request, point, failure.drop)}"
-            )
+            message = f"Sweep {request.origin.view.name}, at {point.in_words}: {failure.message}"
+            if failure.drop is not None:
+                replay = _replay(request, point, failure.drop)
+                message += f"\nFinished drops are stored. To replay this drop inline:\n  {replay}"
             self.add([job], RunError(message))
 
 

@@ -37,9 +37,6 @@ class Identities:
             if known[code_id] != plugin.files.known:
                 self._plugins[code_id] = replace(plugin, files=plugin.files.knowing(known[code_id]))
 
-    def __getitem__(self, code_id: str) -> Plugin:
-        return self._plugins[code_id]
-
     def applied_to(self, requests: Mapping[JobId, Request]) -> dict[JobId, Request]:
         """The requests, with each function under its present identity."""
         return {job: request.with_plugins(self._plugins) for job, request in requests.items()}

@@ -1,12 +1,11 @@
 """What a command does to a sweep's folder, other than adding rows."""
 
 import contextlib
-import uuid
 from collections.abc import Iterable, Sequence
 
 from hcnsim.analysis.estimates.moments import Survey
 from hcnsim.analysis.store.drop_ranges import in_words
-from hcnsim.analysis.store.files.folder import DRAFT_SUFFIX, Folder
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import migrate, was_cut_short
 from hcnsim.analysis.store.selection import Chosen, Selection
@@ -24,10 +23,10 @@ from hcnsim.pipeline.planning.stock import Stock
 class Upkeep:
     """Looks after one folder. Each method takes the present goals of that folder, and may raise StoreError."""
 
-    def __init__(self, folder: Folder, stock: Stock, console: Console) -> None:
+    def __init__(self, folder: Folder, stock: Stock, storage_probe: str, console: Console) -> None:
         self._folder, self._stock, self._console = folder, stock, console
         self.versions = read_versions(folder)
-        self.storage_probe = f".{uuid.uuid4().hex}{DRAFT_SUFFIX}"  # a worker that sees it shares this folder
+        self._storage_probe = storage_probe
         self._is_open = False
         self._opened_for: set[tuple[str, str]] = set()  # stems and parts
 
@@ -47,7 +46,7 @@ class Upkeep:
     def open(self, goals: Sequence[Goal], cases: Iterable[Case]) -> None:
         """Get ready for new rows: show that the folder can be written, upgrade it, and record the versions."""
         if not self._is_open:
-            self._folder.write(self.storage_probe, b"A run is writing here.\n")
+            self._folder.write(self._storage_probe, b"A run is writing here.\n")
             self._is_open = True
             self._folder.remove_old_drafts()
         wanted = _stems_and_parts(goals)
@@ -83,7 +82,7 @@ class Upkeep:
         """
         with contextlib.suppress(StoreError):
             if self._is_open:
-                self._folder.remove(self.storage_probe)
+                self._folder.remove(self._storage_probe)
             if abandoned := self._opened_for - _stems_and_parts(goals):
                 before, now = self._stock.at_start[self._folder], Inventory.of(self._folder.files())
                 for stem, part in sorted(abandoned, key=lambda key: key[1] == "drops"):

@@ -16,7 +16,6 @@ from hcnsim.pipeline.plugins.files.data_files import (
     Accesses,
     Contents,
     DataFiles,
-    changed_message,
     files_named_in,
     stamp,
 )
@@ -35,14 +34,14 @@ _REPEATS, _QUICK_S, _SLOW_S = 4, 0.1, 60.0
 _instances: dict[tuple[Any, ...], "Instance"] = {}
 
 
-def instance_of(plugin: Plugin, fetch: Callable[[], Contents] | None = None) -> "Instance":
+def instance_of(plugin: Plugin, fetch: Callable[[DataFiles], Contents] = DataFiles.contents) -> "Instance":
     """The function, loaded. The latest are kept for the command's next tasks, which then need not load them again.
 
     Each has modules of its own, so whatever they have loaded or cached was read by this plug-in, in this command.
     """
     key = plugin.command, plugin.code_id, *plugin.files.digests.items(), plugin.files.known, plugin.files.elsewhere
     with USER_CODE:
-        instance = _instances.pop(key, None) or Instance(plugin, fetch() if fetch else {})
+        instance = _instances.pop(key, None) or Instance(plugin, fetch)
         for number, other in enumerate(reversed(list(_instances))):
             if other[0] != plugin.command or number >= _MOST_INSTANCES:
                 del _instances[other]
@@ -56,11 +55,11 @@ def instances_of(plugins: Iterable[Plugin]) -> dict[str, "Instance"]:
 
 
 class Instance:
-    def __init__(self, plugin: Plugin, contents: Contents, *, rehearses: bool = True) -> None:
+    def __init__(self, plugin: Plugin, fetch: Callable[[DataFiles], Contents], *, rehearses: bool = True) -> None:
         assert plugin.code is not None
         self.plugin, self.warnings = plugin, dict[str, None]()
         stamps = {name: stamp(plugin.files.path(name)) for name in plugin.files.digests}
-        self._mirror = Mirror(plugin, contents)
+        self._mirror = Mirror(plugin, fetch)
         self._stamps = {} if self._mirror.root else stamps
         self._importer = None if plugin.live else Importer(plugin.code, self._mirror.root, strict=False)
         self._watch = watch_for(plugin.code, self._mirror.root)
@@ -139,7 +138,10 @@ class Instance:
         if sought or rewritten & files.digests.keys():
             return Accesses(frozenset(sought), frozenset(rewritten))
         if changed:
-            raise RunError(changed_message(min(changed)))
+            raise RunError(
+                f"{min(changed)} changed during the run. The rows that are stored were made with its earlier content. "
+                "Run the command again to use the new one."
+            )
         return Accesses()
 
     def _newly_sought(self, seen: Accesses) -> set[str]:

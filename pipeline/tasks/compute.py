@@ -11,6 +11,7 @@ from hcnsim.analysis.store import shards
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.writing import rows_of
+from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.held_rows import HeldRows
 from hcnsim.pipeline.tasks.results import TaskResult
@@ -32,13 +33,12 @@ class Compute:
         return self.piece.workload.resources
 
     @property
-    def subject(self) -> str:
-        return self.piece.subject
+    def files(self) -> list[DataFiles]:
+        return [plugin.files for plugin in self.piece.workload.case.user_plugins]
 
     @property
-    def may_overlap(self) -> bool:
-        """Quick built-in allocators may, once a first task has loaded them."""
-        return self.piece.workload.may_share_a_process and self.drop_s is not None
+    def subject(self) -> str:
+        return self.piece.subject
 
     def __call__(self, host: Host) -> TaskResult:
         work = self.piece.workload

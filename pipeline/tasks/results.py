@@ -10,10 +10,10 @@ from hcnsim.pipeline.tasks.task import TaskError
 
 @dataclass(frozen=True)
 class UserFailure:
-    """A user's function raised an error, or gave a wrong answer."""
+    """A user's function raised an error, or gave a wrong answer, or its files cannot be had."""
 
     code_id: str
-    drop: int
+    drop: int | None  # None if it could not be loaded
     message: str
 
 
@@ -24,14 +24,7 @@ class FilesDiscovered:
     unrecorded_files: Mapping[str, Accesses]  # by code id
 
 
-@dataclass(frozen=True)
-class FilesNeeded:
-    """The worker lacks data files of a user's function, and can go on once they are sent."""
-
-    code_id: str
-
-
-Stop = UserFailure | FilesDiscovered | FilesNeeded | TaskError
+Stop = UserFailure | FilesDiscovered | TaskError
 
 
 @dataclass(frozen=True)

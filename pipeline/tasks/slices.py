@@ -1,6 +1,5 @@
 """Computes the drops of a piece in order, a slice at a time, so that stopping early favours no kind of drop."""
 
-import contextlib
 import time
 from collections.abc import Iterator, Sequence
 
@@ -49,7 +48,7 @@ class Slices:
         self.stop = load_plugins(self._work, self._host, self._instances)
         if self.stop:
             return
-        with contextlib.nullcontext() if self._host.given_up else one_blas_thread():
+        with one_blas_thread():
             try:
                 yield from self._slices()
             except EXPECTED as error:
@@ -67,7 +66,7 @@ class Slices:
                 return
             if isinstance(rows, UserFailure):
                 self.stop = rows
-                self._todo = range(start, rows.drop)  # the drops before it are worth keeping
+                self._todo = range(start, rows.drop or start)  # the drops before it are worth keeping
                 continue
             drop_s = self._note_time(len(drops), took_s)
             self.done, self._todo = range(self.done.start, drops.stop), self._todo[len(drops) :]

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.pipeline.errors import RunError
+from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.instance import Instance, two_answers
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.results import FilesDiscovered, Stop, UserFailure
@@ -59,8 +60,6 @@ class SpotCheck:
     samples: Sequence[Sample]  # it begins with the first, and gets as far as its time allows
     limit_s: float
 
-    may_overlap = False
-
     @property
     def workload(self) -> Workload:
         """That of its first sample, which decides where it runs."""
@@ -69,6 +68,10 @@ class SpotCheck:
     @property
     def resources(self) -> Resources:
         return self.workload.resources
+
+    @property
+    def files(self) -> list[DataFiles]:
+        return [plugin.files for sample in self.samples for plugin in sample.piece.workload.case.user_plugins]
 
     @property
     def subject(self) -> str:

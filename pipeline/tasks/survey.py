@@ -11,19 +11,15 @@ from hcnsim.pipeline.tasks.work import Destination
 
 
 @dataclass(frozen=True)
-class Check:
+class SurveyTask:
     destination: Destination
     groups: Sequence[Blocks]
 
-    resources = Resources()
+    resources, files = Resources(), ()
 
     @property
     def subject(self) -> str:
         return f"the check of {self.destination.folder}"
-
-    @property
-    def may_overlap(self) -> bool:
-        return not self.destination.folder.s3
 
     def __call__(self, host: Host) -> list[Survey]:
         """One survey for each group."""

@@ -1,11 +1,10 @@
 """What a task is, what it is told of the place where it runs, and how it can fail."""
 
-import threading
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from hcnsim.pipeline.plugins.files.data_files import Contents
+from hcnsim.pipeline.plugins.files.data_files import Contents, DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 
 Result = TypeVar("Result", covariant=True)
@@ -16,8 +15,7 @@ class Host:
     """The place where a task runs."""
 
     is_remote: bool = False  # a worker of Ray's, which may not see the driver's files
-    sent: Mapping[str, Callable[[], Contents]] = field(default_factory=dict)  # fetches data files, by `DataFiles.key`
-    given_up: threading.Event | None = None  # for a thread that Ctrl-C does not reach. Its pool also limits BLAS
+    fetch: Callable[[DataFiles], Contents] = DataFiles.contents  # gets the data files that this machine lacks
 
 
 class Task(Protocol[Result]):
@@ -27,12 +25,12 @@ class Task(Protocol[Result]):
     def resources(self) -> Resources: ...
 
     @property
-    def subject(self) -> str:
-        """What it does, for messages: "drops 0 to 99 of search scenario.cells=3"."""
+    def files(self) -> Sequence[DataFiles]:
+        """Those of the user's functions that it calls."""
 
     @property
-    def may_overlap(self) -> bool:
-        """Whether it may run in a thread, beside another such task."""
+    def subject(self) -> str:
+        """What it does, for messages: "drops 0 to 99 of search scenario.cells=3"."""
 
     def __call__(self, host: Host) -> Result: ...
 

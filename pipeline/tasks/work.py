@@ -57,11 +57,6 @@ class Workload:
         return not any(map(goes_alone, self.case.allocators)) and not self.case.user_plugins
 
     @property
-    def may_share_a_process(self) -> bool:
-        """Not a user's code, which need not be safe in threads, nor a wait for S3, which Ctrl-C must reach."""
-        return self.is_quick and not self.destination.folder.s3
-
-    @property
     def resources(self) -> Resources:
         return self.case.allocators[0].resources
 

@@ -129,10 +129,7 @@ class Backlog:
             self._waiting_drops += len(left)
         return freed
 
-    def likely_s(self, threads: int) -> float:
+    def likely_s(self) -> float:
         """How long the waiting work would take one process. Kinds not timed yet count as the quickest so far did."""
-        quickest_s, total_s = self._timings.quickest_s(), 0.0
-        for piece in self:
-            piece_s = (self._timings.likely_drop_s(piece.workload) or quickest_s) * len(piece.drops)
-            total_s += piece_s / threads if piece.workload.may_share_a_process else piece_s
-        return total_s
+        quickest_s = self._timings.quickest_s()
+        return sum((self._timings.likely_drop_s(piece.workload) or quickest_s) * len(piece.drops) for piece in self)

@@ -39,7 +39,7 @@ def dispatch(
                     {piece.workload.resources for piece in backlog} | {kind for kind in under_way if under_way[kind]}
                 )
                 if not is_outgrown and math.isfinite(pool.most_waiting_s):
-                    is_outgrown = backlog.likely_s(pool.workers) > pool.most_waiting_s
+                    is_outgrown = backlog.likely_s() > pool.most_waiting_s
 
             while backlog and not is_outgrown and pool.has_room():
                 task = backlog.take(pool.workers, pool.task_s)

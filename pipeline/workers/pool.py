@@ -1,10 +1,9 @@
 """A pool runs tasks. It knows nothing of drops."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Protocol, TypeVar, cast
 
-from hcnsim.pipeline.plugins.files.data_files import Contents, DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Host, Task, TaskError, attempt
 
@@ -31,9 +30,6 @@ class Pool(Protocol):
 
     def expect(self, kinds: Collection[Resources]) -> None:
         """What the tasks that wait or are under way ask for. Called often."""
-
-    def send(self, files: DataFiles) -> None:
-        """Make the content of these files available to later tasks, once for all of them."""
 
     def submit(self, task: Task[object]) -> None: ...
 
@@ -67,7 +63,6 @@ class InlinePool:
     def __init__(self, most_waiting_s: float = float("inf")) -> None:
         self.most_waiting_s = most_waiting_s
         self._task: Task[object] | None = None
-        self._sent: dict[str, Callable[[], Contents]] = {}
 
     def has_room(self) -> bool:
         return self._task is None
@@ -78,15 +73,12 @@ class InlinePool:
     def expect(self, kinds: Collection[Resources]) -> None:
         pass
 
-    def send(self, files: DataFiles) -> None:
-        self._sent[files.key] = files.contents
-
     def submit(self, task: Task[object]) -> None:
         self._task = task
 
     def collect(self) -> list[Ended]:
         task, self._task = self._task, None
-        return [(task, attempt(task, Host(sent=self._sent)))] if task else []
+        return [(task, attempt(task, Host()))] if task else []
 
     def abandon(self) -> None:
         self._task = None

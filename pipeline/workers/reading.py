@@ -1,12 +1,12 @@
 """Shares the reading of stored shards among a pool's workers."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from hcnsim.analysis.estimates.moments import Blocks, Survey
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
-from hcnsim.pipeline.tasks.survey import Check
+from hcnsim.pipeline.tasks.survey import SurveyTask
 from hcnsim.pipeline.tasks.task import Host
 from hcnsim.pipeline.tasks.work import Destination
 from hcnsim.pipeline.workers.pool import Pool, map_tasks
@@ -16,13 +16,15 @@ _FEW_SHARDS = 12  # are read sooner than they would be handed out
 
 
 def read_blocks(
-    questions: Sequence[tuple[Folder, Blocks]], pool: Pool, destination: Callable[[Folder], Destination]
+    questions: Sequence[tuple[Folder, Blocks]], pool: Pool, storage_probe: str | None = None
 ) -> list[list[Survey] | StoreError]:
     """For each question, its surveys in order of drop."""
     total = sum(len(blocks) for _, blocks in questions)
     size = min(max(total // 4, _FEWEST_SHARDS_A_TASK), _MOST_SHARDS_A_TASK)
     bundles = _bundles(questions, size)
-    tasks = [Check(destination(folder), [blocks for _, blocks in bundle]) for folder, bundle in bundles]
+    tasks = [
+        SurveyTask(Destination(folder, storage_probe), [blocks for _, blocks in bundle]) for folder, bundle in bundles
+    ]
     results = map_tasks(pool, tasks) if total > _FEW_SHARDS else [None] * len(tasks)
 
     found: list[list[Survey]] = [[] for _ in questions]

@@ -19,7 +19,7 @@ from hcnsim.pipeline.config.composing.user_configs import state_of_files
 from hcnsim.pipeline.config.overrides import key_of, quoted
 from hcnsim.pipeline.value_checks import GROUPS
 
-_MOST_KEPT = 64
+_MOST_KEPT = 256
 _NOT_PLAIN = object()
 
 # By everything that a composition depends on, apart from its plain values.
@@ -31,7 +31,9 @@ def composition_of(overrides: Sequence[str], invocation: Invocation, job_number:
     """What Hydra would compose."""
     values = _plain_values(overrides)
     shape = tuple(text.partition("=")[:2] if _path(text) in values else text for text in overrides)
-    surroundings = Path.cwd(), *os.environ.items(), has_structured_configs(), state_of_files(invocation.config_dir)
+    may_look_outside = invocation.config_dir or "${" in repr(overrides)  # no shipped file does
+    outside = (Path.cwd(), *os.environ.items()) if may_look_outside else ()
+    surroundings = outside, has_structured_configs(), state_of_files(invocation.config_dir)
     key = shape, *invocation.flags, surroundings
     if (earlier := _recent.get(key)) and (shared := _with_other_values(*earlier, values)):
         return shared

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hcnsim.pipeline.errors import InputError, RunError
+from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.value_checks import shown
 
 MOST_SHIPPED_BYTES = 64 << 20
@@ -105,23 +105,14 @@ class DataFiles:
                 yield from (name for name in siblings if shape(name)[1] == pattern)
 
     def contents(self) -> Contents:
-        """As many of the files as may be shipped, for workers that lack them."""
-        for name, expected in self.digests.items():
-            if file_digest(self.path(name)) != expected:
-                raise RunError(changed_message(name))
-        sizes = {name: self.path(name).stat().st_size for name in self.digests}
+        """As many of the files as may be shipped, for workers that lack them. One that has changed is left out."""
+        unchanged = (name for name, digest in self.digests.items() if file_digest(self.path(name)) == digest)
+        sizes = {name: self.path(name).stat().st_size for name in unchanged}
         contents, room = {}, MOST_SHIPPED_BYTES
         for name in sorted(sizes, key=sizes.__getitem__):
             if (room := room - sizes[name]) >= 0:
                 contents[self.digests[name]] = self.path(name).read_bytes()
         return contents
-
-
-def changed_message(name: str) -> str:
-    return (
-        f"{name} changed during the run. The rows that are stored were made with its earlier content. "
-        "Run the command again to use the new one."
-    )
 
 
 def declared_files(key: str, value: Any) -> set[str]:

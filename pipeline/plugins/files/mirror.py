@@ -2,26 +2,24 @@
 
 import builtins
 import contextlib
+import functools
 import io
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from hcnsim.pipeline.plugins.files.data_files import file_digest
+from hcnsim.pipeline.errors import RunError
+from hcnsim.pipeline.plugins.files.data_files import MOST_SHIPPED_BYTES, Contents, DataFiles, file_digest
 from hcnsim.pipeline.plugins.files.patching import replaced
 from hcnsim.pipeline.plugins.plugin import Plugin
-
-
-class FileMissingError(Exception):
-    """This machine does not have a data file as the driver has it. The text is the file's name."""
 
 
 class Mirror:
     """The copies of one plug-in's files. If this machine has them all at the driver's paths, `root` is empty."""
 
-    def __init__(self, plugin: Plugin, contents: Mapping[str, bytes]) -> None:
+    def __init__(self, plugin: Plugin, fetch: Callable[[DataFiles], Contents]) -> None:
         assert plugin.code is not None
         files, self.root = plugin.files, ""
         self._moved: dict[str, str] = {}
@@ -33,15 +31,20 @@ class Mirror:
             Path(self.root + files.folder).mkdir(parents=True, exist_ok=True)
             for file, text in sources.items():
                 self._place(file).write_text(text, encoding="utf-8")
+            contents = functools.cache(lambda: fetch(files))
             for name, digest in files.digests.items():
                 copy = self._place(str(files.path(name)))
                 self._moved[str(files.path(name))] = str(copy)
                 if found := [path for path in (files.path(name), Path(name).absolute()) if file_digest(path) == digest]:
                     copy.symlink_to(found[0])
-                elif digest in contents:
-                    copy.write_bytes(contents[digest])
+                elif digest in contents():
+                    copy.write_bytes(contents()[digest])
                 else:
-                    raise FileMissingError(name)
+                    raise RunError(
+                        f"{name} changed during the run, or a worker lacks it and it is too large to send: only "
+                        f"{MOST_SHIPPED_BYTES >> 20} MiB of a function's data files are sent. Run the command again, "
+                        "or put the file on every worker, at the same path."
+                    )
         # Files that only this machine has lie where it runs.
         self._start = self.root + files.folder if files.digests and not files.elsewhere else None
 

@@ -14,7 +14,6 @@ from typing import Any
 import ray
 
 from hcnsim.pipeline.errors import RunError
-from hcnsim.pipeline.plugins.files.data_files import DataFiles
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.task import Task, TaskError
 from hcnsim.pipeline.workers.pool import Ended
@@ -98,10 +97,6 @@ class RayPool:
     def expect(self, kinds: Collection[Resources]) -> None:
         self._kinds = list(kinds)
 
-    def send(self, files: DataFiles) -> None:
-        if files.key not in self._sent:
-            self._sent[files.key] = ray.put(files.contents())
-
     def submit(self, task: Task[object]) -> None:
         if not self.is_busy():
             self._note_progress()
@@ -152,9 +147,18 @@ class RayPool:
         ):
             self._queued.append(attempt)
         else:
-            future = self._function(resources).remote(ray.cloudpickle.dumps(attempt.task), self._sent)
+            future = self._function(resources).remote(
+                ray.cloudpickle.dumps(attempt.task), self._references(attempt.task)
+            )
             self._flying[future] = attempt
             self._flying_kinds[resources] += 1
+
+    def _references(self, task: Task[object]) -> dict[str, Any]:
+        """To the contents of its data files, which Ray is given once. A worker fetches only those that it lacks."""
+        for files in task.files:
+            if files.key not in self._sent:
+                self._sent[files.key] = ray.put(files.contents())
+        return {files.key: self._sent[files.key] for files in task.files}
 
     def _may_call_for_a_node(self, resources: Resources) -> bool:
         """Whether another task that fits no node may wait in Ray. Half of the cap stays free for those that do fit."""

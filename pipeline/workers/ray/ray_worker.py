@@ -1,6 +1,5 @@
 """What runs on a worker. It imports no library, so that it can tell which one is missing."""
 
-import functools
 import gc
 import pickle
 import socket
@@ -24,8 +23,7 @@ def run(pickled_task: bytes, sent: dict[str, Any]) -> object:
     try:
         from hcnsim.pipeline.tasks.task import Host
 
-        fetchers = {key: functools.partial(ray.get, reference) for key, reference in sent.items()}
-        return pickle.loads(pickled_task)(Host(is_remote=True, sent=fetchers))
+        return pickle.loads(pickled_task)(Host(is_remote=True, fetch=lambda files: ray.get(sent[files.key])))
     except ModuleNotFoundError as error:
         node = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
         return MissingLibrary(error.name or str(error), node, sys.executable)

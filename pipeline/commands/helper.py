@@ -10,6 +10,8 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -18,7 +20,7 @@ Result = TypeVar("Result")
 
 @contextlib.contextmanager
 def helper_for(work: Callable[[], Result]) -> Iterator[Callable[[], Result | None]]:
-    """Gives a function that waits for the result, which is None if there is none. The process ends with the block."""
+    """Gives a function that waits for the result, or for None. It ends with the block, or its parent."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with contextlib.ExitStack() as stack:
         process = None
@@ -27,7 +29,7 @@ def helper_for(work: Callable[[], Result]) -> Iterator[Callable[[], Result | Non
                 question, answer = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
                 pickle.dump(work, question)
                 question.seek(0)
-                command = [sys.executable, "-P", "-m", __name__]
+                command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
                 process = subprocess.Popen(command, stdin=question, stdout=answer, stderr=subprocess.DEVNULL)
                 stack.enter_context(process)
                 stack.callback(process.kill)
@@ -42,7 +44,14 @@ def helper_for(work: Callable[[], Result]) -> Iterator[Callable[[], Result | Non
         yield result
 
 
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
     gc.set_threshold(100_000)  # as in the command: imports and figures make many objects and little garbage
     with contextlib.redirect_stdout(sys.stderr):
         outcome = pickle.load(sys.stdin.buffer)()
