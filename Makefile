@@ -9,7 +9,7 @@ LINKS := $(abspath $(VENV))/links
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS) --editable
 STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,rate_vs_fairness,link_scheduling,mobility,fading_knowledge
 
-.PHONY: help install sweep-all studies test test-release test-torch test-cluster test-floor lint format bench clean
+.PHONY: help install sweep-all studies test test-quick test-release test-torch test-cluster test-floor lint format bench clean
 
 help: ## List these targets. ARGS="..." passes arguments to each one's command
 	@grep -E '^[a-z-]+:.*## ' Makefile | sed -E 's/:.*## /|/' | awk -F'|' '{printf "  make %-13s %s\n", $$1, $$2}'
@@ -24,6 +24,9 @@ studies: $(VENV)/.core ## Compare the allocators: run time, gap to the bound, fa
 
 test: $(VENV)/.dev ## Run all tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-quick: $(VENV)/.dev ## Run the tests that need no Ray, no installing and no waiting
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
 test-release: $(VENV)/.dev ## Compare rows and ids with the last release, bit for bit. Needs the git history
 	$(BIN)/python -m pytest tests/against_release.py $(ARGS)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import Result
 
+from hcnsim.analysis.figures import rendering
 from hcnsim.pipeline import cli
 from hcnsim.pipeline.tasks.compute import Compute
 
@@ -21,6 +22,13 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def figures_only_where_looked_at(request, monkeypatch):
+    """A command builds its figures in every test. Turning them into files takes far longer: mark those that need it."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr(rendering, "_rendered", lambda figure, name: {f"{name}.png": b"", f"{name}.pdf": b""})
 
 
 @pytest.fixture

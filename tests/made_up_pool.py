@@ -20,7 +20,7 @@ class MadeUpPool:
     def clock(self):
         return self.now_s
 
-    def choose(self, settings, likely_s):
+    def choose(self, settings, likely_s=0.0):
         return self
 
     def running(self):

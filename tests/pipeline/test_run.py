@@ -75,6 +75,7 @@ def assert_tables_agree():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_after_any_results_losses_discoveries_and_kills_each_row_is_there_once(seed, jobs, monkeypatch):
     rng, console = random.Random(seed), Console(quiet=True)
     write("mine.py", MINE), write("late.txt", "")

@@ -19,6 +19,8 @@ from support import ROOT
 from hcnsim.analysis.store.columns import ROWS
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/**/*.yaml")])
 
@@ -39,9 +41,7 @@ def commands_in(file):
 
 
 @pytest.mark.parametrize("file", [file for file in PAGES + EXAMPLES if commands_in(file)], ids=lambda file: file.name)
-def test_commands(hcnsim, file, monkeypatch):
-    # Figures are built but not rasterised: that takes most of the time, and other tests do it.
-    monkeypatch.setattr("hcnsim.analysis.figures.rendering.render", lambda figure, name: {f"{name}.png": b""})
+def test_commands(hcnsim, file):
     for arguments in commands_in(file):
         smaller = ["drops=2", "executor=inline"] if arguments[0] == "run" else []
         assert re.search("outputs|Nothing was stored|stored already", hcnsim(*arguments, *smaller).out)

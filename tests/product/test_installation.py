@@ -18,6 +18,8 @@ from support import ROOT, command
 
 from hcnsim.kernels.native import code_cache
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ("kernels", "analysis", "pipeline", "conf")
 
 

@@ -50,6 +50,7 @@ def study():
 
 
 @pytest.mark.parametrize("program", ["program.py", "program2.py", "program3.py"])
+@pytest.mark.slow
 def test_a_program_that_uses_every_released_name(capsys, program):
     runpy.run_path(str(RELEASED / program))
     assert "every released name works" in capsys.readouterr().out
@@ -71,6 +72,7 @@ def test_numbers_are_those_that_every_release_of_this_model_stored():
 
 
 @pytest.mark.parametrize("name", SETS)
+@pytest.mark.slow
 def test_every_stored_set_opens_whole_and_reading_changes_no_file(hcnsim, name):
     shutil.copytree(reference.DATA / name, "outputs")
     before = contents()

@@ -138,6 +138,7 @@ def test_the_percentile_is_exact_over_many_blocks_even_if_the_first_ones_mislead
     assert len(passes) == (2 if drift_db else 1)
 
 
+@pytest.mark.slow
 def test_a_run_reads_its_links_once_and_sums_them_up_as_a_report_does(hcnsim, monkeypatch):
     sweep, reads, real = ("run", "executor=inline", "allocator=[mmw,wmmse]", "links=true"), Counter(), Folder.read
     hcnsim(*sweep, "drops=2100")

@@ -136,6 +136,7 @@ def test_a_curve_with_a_new_label_answers_to_its_name_and_to_both_labels():
     assert figure.axes[0].get_ylabel() == "Gain over Random (%)"
 
 
+@pytest.mark.draws
 def test_a_pdf_embeds_the_outline_of_each_character_whatever_was_drawn_before():
     def pdf_of(text):
         with house_style():
@@ -155,6 +156,7 @@ def test_a_pdf_embeds_the_outline_of_each_character_whatever_was_drawn_before():
     assert pdf_of("Rate") == first
 
 
+@pytest.mark.slow
 def test_the_report_takes_the_same_choices_also_under_jupyters_backend():
     run("sweep=blockage", *SMALL, "drops=4")
     choices = "--style", "column", "--allocators", "hcn_heu,mmw", "--label", "hcn_heu=Proposed"

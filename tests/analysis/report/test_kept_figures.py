@@ -31,6 +31,7 @@ def drawn(monkeypatch):
     return since
 
 
+@pytest.mark.slow
 def test_whatever_it_depends_on_makes_it_be_drawn_again(hcnsim, drawn, monkeypatch):
     hcnsim(*RUN)
     assert drawn()

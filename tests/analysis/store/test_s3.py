@@ -24,6 +24,8 @@ from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 FILES = {f"{number % 3}/{number}.bin": bytes(range(number)) for number in range(20)}
 SLOW_DOWN = refusal(503, "SlowDown")
 

@@ -81,6 +81,7 @@ def screened_bounds_bps(books, tables, start, bands):
 
 
 @given(scenarios(cells=5, pairs_max=12), drops)
+@pytest.mark.slow
 def test_the_screens_bounds_hold_and_are_tight(point, drop):
     batch = one_drop(point, 0, drop)
     net = Network(batch)

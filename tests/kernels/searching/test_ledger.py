@@ -18,6 +18,7 @@ def books_after_each(tables, start, moves):
 
 
 @pytest.mark.parametrize("span_db", [20, 200])
+@pytest.mark.slow
 def test_subtracting_in_large_bands_keeps_within_its_bound_on_gains_that_span(span_db):
     rng, n_pairs = np.random.default_rng(0), 170
     gain = 10 ** (span_db / 10 * rng.random((n_pairs, n_pairs)) ** 30)  # a few far above the rest

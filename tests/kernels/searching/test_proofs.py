@@ -85,6 +85,7 @@ def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
 
 
 @pytest.mark.parametrize("changes", [{}, WIDE])
+@pytest.mark.slow
 def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
     found = [answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)]
     gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]

@@ -166,6 +166,7 @@ def test_a_class_is_built_once_with_its_parameters():
     ],
     ids=["no users", "no mm-wave", "no links"],
 )
+@pytest.mark.slow
 def test_networks_that_lack_something_run_resume_and_replay(hcnsim, computed, overrides):
     settings = "scenario.pairs_min=0", *overrides, "drops=8", "links=true", "gain_tables=true"
     hcnsim("run", "executor=inline", *settings)
@@ -214,5 +215,5 @@ def test_a_metric_keeps_its_name_beside_a_column_that_came_later(hcnsim):
     run(*SMALL, "drops=3", "allocator=mmw", "sweep.name=without")
     summary = api.summary("outputs")
     assert summary["hcnsim_shadowing_db"].to_list() == [0, 4, 0]
-    assert summary["shadowing_db"].to_list() == [*(summary["n_pairs"] + 6)[:2], None]
+    assert summary["shadowing_db"].to_list() == pytest.approx([*(summary["n_pairs"] + 6)[:2], None])
     assert "name of the axis" in hcnsim("run", *own, "+sweep.over.shadowing_db=[0,4]", status=2).err

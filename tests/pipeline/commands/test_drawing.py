@@ -1,17 +1,18 @@
 """A helper process saves time, changes no result, and does not outlive its use."""
 
 import functools
-import io
 import os
+import sys
 import time
 from pathlib import Path
 
+import matplotlib
 import psutil
 import pytest
-from support import SMALL, run
+from support import SMALL, Process, run, wait_for
 
-from hcnsim.pipeline.console import Console
-from hcnsim.pipeline.workers.helper import helper_for
+from hcnsim.analysis.report.publish import Drawing
+from hcnsim.pipeline.commands.helper import helper_for
 
 pytestmark = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
 
@@ -25,21 +26,28 @@ def test_it_answers_or_fails_quietly_and_ends_with_its_block():
     assert psutil.Process().children() == before
 
 
-def test_its_figures_are_those_of_this_process(hcnsim):
+def test_it_ends_when_its_parent_is_killed():
+    program = (
+        "import functools, time; from hcnsim.pipeline.commands.helper import helper_for\n"
+        "with helper_for(functools.partial(time.sleep, 600)) as result: result()"
+    )
+    with Process(program=(sys.executable, "-c", program)) as process:
+        wait_for(lambda: len(process.family()) == 2)
+        process.popen.kill()
+        wait_for(lambda: not process.family(), seconds=20)
+
+
+@pytest.mark.draws
+@pytest.mark.slow
+def test_it_draws_as_this_process_does_with_this_processs_settings(hcnsim, monkeypatch):
+    drawn_here, real = [], Drawing.__call__
+    monkeypatch.setattr(Drawing, "__call__", lambda drawing: drawn_here.append(drawing.view.name) or real(drawing))
     for name in "abcd":
         run(*SMALL, "allocator=mmw", "drops=2", f"sweep.name={name}")
-    hcnsim("report", "outputs")
-    helped = Path("outputs/d/system_rate_bps.png").read_bytes()
-    Path("outputs/d/system_rate_bps.png").unlink()
-    hcnsim("report", "outputs/d")
-    assert Path("outputs/d/system_rate_bps.png").read_bytes() == helped
-
-
-def test_the_time_left_does_not_count_compiling(monkeypatch):
-    now, console = [0.0], Console()
-    monkeypatch.setattr("hcnsim.pipeline.console.time", type("Clock", (), {"monotonic": lambda: now[0]}))
-    monkeypatch.setattr("sys.stderr", said := io.StringIO())
-    console.expect("cells", 3010)
-    for now[0], drops, is_typical in ((20, 10, False), (30, 1000, True)):
-        console.advance(drops, is_typical=is_typical)
-    assert said.getvalue() == "cells: 10/3,010 drops\ncells: 1,010/3,010 drops, 100/s, 0:00:20 left\n"
+    with matplotlib.rc_context({"axes.facecolor": "yellow"}):
+        hcnsim("report", "outputs")
+        assert drawn_here == ["a", "b", "c"]
+        helped = Path("outputs/d/system_rate_bps.png").read_bytes()
+        Path("outputs/d/system_rate_bps.png").unlink()
+        hcnsim("report", "outputs/d")
+    assert drawn_here[-1] == "d" and Path("outputs/d/system_rate_bps.png").read_bytes() == helped

@@ -43,6 +43,7 @@ def write(name, content):
     [f"{group}={name}" for group in ("sweep", "scenario") for name in packaged(group)]
     + [f"allocator={name}" for name in BUILT_IN],
 )
+@pytest.mark.slow
 def test_every_shipped_file_runs(override):
     sized = ["scenario.cells=2", "scenario.pairs_max=3"] if override.startswith("allocator") else []
     if override.endswith(("fplinq", "greedy_on_off", "all_on", "=link_scheduling")) and "sweep" not in override:
@@ -90,6 +91,7 @@ def test_these_are_the_same_results(one, other):
     assert identity(one) == identity(other)
 
 
+@pytest.mark.slow
 def test_every_setting_is_part_of_the_identity():
     other = {"cell_shape": "square", "beam_tracking": False, "pair_length_min_m": 2, "pair_length_max_m": 9}
     other |= {"placement": "anywhere", "fading": "per_link", "path_loss": "indoor_office"}
@@ -174,6 +176,7 @@ def test_any_output_path(hcnsim, output, monkeypatch):
     assert [path.name for path in Path().iterdir()] == [output.removeprefix("~/")]
 
 
+@pytest.mark.slow
 def test_in_every_shipped_sweep_allocator_gives_just_those_named():
     for sweep in packaged("sweep"):
         assert list(compose([f"sweep={sweep}", "allocator=greedy"]).config["allocator"]) == ["greedy"], sweep

@@ -59,6 +59,7 @@ def outcome(composer, overrides):
     st.lists(st.tuples(st.sampled_from(KEYS), VALUES), min_size=1, max_size=3),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_a_job_after_a_similar_one_gets_hydras_own_config(fixed, changing, fixed_first):
     def job(values):
         return [*fixed, *values] if fixed_first else [*values, *fixed]

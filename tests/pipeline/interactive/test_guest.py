@@ -54,6 +54,7 @@ HOST = """
 """
 
 
+@pytest.mark.slow
 def test_a_callers_own_hydra_multirun_goes_on_as_it_was():
     write("study.py", HOST)
     out = command("study.py", "-m", "cells=2,3", "hydra.sweep.dir=sweep", program=(sys.executable,)).out

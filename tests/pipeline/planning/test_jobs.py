@@ -113,6 +113,7 @@ def bands_by_table():
 
 
 @pytest.mark.parametrize("asked_for", ["links=true", "links=false"])
+@pytest.mark.slow
 def test_the_tables_agree_wherever_a_recompute_is_killed(monkeypatch, asked_for):
     write("mine.py", UNSEEN)
     settings = *MINE, "drops=10", "+metrics.measured._target_=mine.measured"

@@ -141,6 +141,7 @@ def test_an_unwritable_folder_is_refused_before_ray_starts(hcnsim):
     assert "file/inside" in message and "Not a directory" in message and "Ray" not in message
 
 
+@pytest.mark.slow
 def test_two_commands_in_one_folder():
     common = "run", "executor=inline", *SMALL
     with (

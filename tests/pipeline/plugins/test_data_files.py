@@ -21,7 +21,6 @@ from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.plugins.files import data_files
 from hcnsim.pipeline.plugins.files.file_watch import Watch
-from hcnsim.pipeline.plugins.files.mirror import FileMissingError
 from hcnsim.pipeline.plugins.instance import Instance
 
 MINE = ("allocator=[]", "+allocator.mine._target_=mine.choose", *SMALL, "drops=12")
@@ -91,9 +90,9 @@ def test_a_machine_that_lacks_the_files_gets_them(way, monkeypatch):
     contents = plugin.files.contents()
     monkeypatch.chdir("..")
     shutil.rmtree("driver")
-    with pytest.raises(FileMissingError, match=r"w\.npy"):
-        Instance(plugin, {})
-    instance = Instance(plugin, contents)
+    with pytest.raises(api.RunError, match=r"w\.npy"):
+        Instance(plugin, lambda files: {})
+    instance = Instance(plugin, lambda files: contents)
     with instance.running():
         assert set(instance.call(api.network(SMALL), None)) == {3}
     assert not instance.unrecorded_files() and os.listdir() == []
@@ -405,6 +404,7 @@ def test_a_library_installed_with_target_is_not_the_users_code(monkeypatch, comp
         sys.modules.pop("shelf", None)
 
 
+@pytest.mark.slow
 def test_the_standard_library_behind_a_link_is_not_the_users_data():
     write("mine.py", "def band(*_):\n import colorsys\n return 3 + len(open(colorsys.__file__).read(0))" + CHOOSE)
     Path("link").symlink_to(Path(os.__file__).parent)

@@ -168,6 +168,7 @@ def test_whatever_the_bytes_the_answer_is_a_layout_or_a_clear_refusal(content, n
             assert layout.stations and all(math.isfinite(x) and math.isfinite(y) for x, y in layout.stations)
 
 
+@pytest.mark.slow
 def test_no_file_takes_time_that_grows_with_the_square_of_its_size():
     """Any such reader would take hours over these, and not the seconds that they take."""
     script = """

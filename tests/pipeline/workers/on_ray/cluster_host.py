@@ -36,14 +36,27 @@ def launches(cluster):
     return [sum(launch.count for launch in reply.to_launch) for reply in replies]
 
 
+def pose_as(cluster, version):
+    store, key = cluster.head_node.get_gcs_client(), b"CLUSTER_METADATA"
+    metadata = json.loads(store.internal_kv_get(key, namespace=b"cluster")) | {"ray_version": version}
+    store.internal_kv_put(key, json.dumps(metadata).encode(), True, namespace=b"cluster")
+
+
 with private["guarded"](loopback=True), private["starting_lean"]():
+    import ray
     from ray.cluster_utils import Cluster
 
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False})
     nodes = []
     print(f"ready {cluster.address}", flush=True)
     for order in map(str.strip, sys.stdin):
-        if order == "add":
+        if order.startswith("start afresh with "):
+            while len(nodes) > int(order.split()[-1]):
+                cluster.remove_node(nodes.pop())
+            nodes += [cluster.add_node(num_cpus=1) for _ in range(int(order.split()[-1]) - len(nodes))]
+            cluster.wait_for_nodes()
+            pose_as(cluster, ray.__version__)
+        elif order == "add":
             nodes.append(cluster.add_node(num_cpus=1))
         elif order == "add a large node":
             nodes.append(cluster.add_node(num_cpus=3, num_gpus=1, memory=4 * 10**9))
@@ -54,8 +67,6 @@ with private["guarded"](loopback=True), private["starting_lean"]():
         elif order == "ask the autoscaler":
             order = json.dumps(launches(cluster), separators=",:")
         elif order == "pose as another version":
-            store, key = cluster.head_node.get_gcs_client(), b"CLUSTER_METADATA"
-            metadata = json.loads(store.internal_kv_get(key, namespace=b"cluster")) | {"ray_version": "2.53.0"}
-            store.internal_kv_put(key, json.dumps(metadata).encode(), True, namespace=b"cluster")
+            pose_as(cluster, "2.53.0")
         print(f"ready {order}", flush=True)
     cluster.shutdown()

@@ -24,6 +24,7 @@ class Errand:
     work: Callable
     resources: Resources = field(default_factory=Resources)
     subject: str = "an errand"
+    files = ()
 
     def __call__(self, host):
         return self.work()

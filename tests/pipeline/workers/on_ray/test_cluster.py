@@ -20,6 +20,8 @@ from hcnsim.pipeline import api
 from hcnsim.pipeline.workers.ray import ray_versions
 from hcnsim.pipeline.workers.ray.ray_job import output_is_temporary
 
+pytestmark = pytest.mark.slow
+
 CHECKS = (sys.executable, str(Path(__file__).with_name("executor_checks.py")))
 TRACKED = """
 import os, pathlib, time, ray
@@ -28,7 +30,7 @@ import helper
 def choose(network, rng):
     if "TRAIL" in os.environ:
         pathlib.Path(os.environ["TRAIL"], ray.get_runtime_context().get_node_id()).touch()
-        time.sleep(0.05 if all(node["Alive"] for node in ray.nodes()) else 0)
+        time.sleep(0 if os.access(os.environ["TRAIL"] + ".hurry", os.F_OK) else 0.05)
     return helper.bands(network, rng)
 """
 
@@ -59,7 +61,7 @@ def s3():
 
 
 @pytest.fixture(scope="module")
-def cluster(s3, tmp_path_factory):
+def host(s3, tmp_path_factory):
     bare, trail = tmp_path_factory.mktemp("bare"), tmp_path_factory.mktemp("trail")
     venv.create(bare, symlinks=True)
     # A plain path gives the dependencies, but does not run the hook of an editable installation.
@@ -84,6 +86,17 @@ def cluster(s3, tmp_path_factory):
             yield Host(process, env, trail, libraries)
 
 
+@pytest.fixture
+def cluster(host, request):
+    """The head, with one node of one CPU unless the test asks for another number, whatever an earlier test left."""
+    host.order(f"start afresh with {getattr(request, 'param', 1)}")
+    return host
+
+
+without_cpus = pytest.mark.parametrize("cluster", [0], indirect=True)
+
+
+@without_cpus
 def test_the_paper_on_a_head_without_cpus_calls_for_the_whole_cluster_beside_a_callers_request(cluster):
     cluster.order("ask for 9")
     with Process("paper", f"executor.address={cluster.address}", env=cluster.env):
@@ -92,6 +105,7 @@ def test_the_paper_on_a_head_without_cpus_calls_for_the_whole_cluster_beside_a_c
     wait_for(lambda: cluster.order("ask the autoscaler") == "[0,0]")  # even a driver that is killed leaves no demand
 
 
+@without_cpus
 def test_a_sweep_waits_for_cpus_spreads_over_joining_nodes_and_survives_losing_one(cluster):
     # Out of the current folder, which Ray would put on the workers' path by itself.
     Path("code").mkdir()
@@ -114,6 +128,7 @@ def test_a_sweep_waits_for_cpus_spreads_over_joining_nodes_and_survives_losing_o
             wait_for(lambda nodes=nodes: len(os.listdir(cluster.trail)) == nodes)
         cluster.order("kill")
         assert process.popen.poll() is None
+        Path(f"{cluster.trail}.hurry").touch()
         process.finish()
     run(*settings, "output=calm", config_dir="code")
     assert stored().equals(stored("calm"))
@@ -222,7 +237,7 @@ def test_a_closed_port(hcnsim):
         assert f"{address}: it is unreachable" in hcnsim("run", f"executor.address={address}", status=1).err
 
 
-def test_a_port_that_is_open_but_silent(cluster):
+def test_a_port_that_is_open_but_silent(host):
     script = (
         "import sys; from hcnsim.pipeline import cli; from hcnsim.pipeline.workers.ray import ray_session;"
         "ray_session.JOIN_S = 2; sys.exit(cli.main())"

@@ -15,6 +15,8 @@ import psutil
 import pytest
 from support import KEY, SMALL, Process, command, run, shard_files, stored, wait_for, write
 
+pytestmark = pytest.mark.slow
+
 
 def is_loopback(address):
     parsed = ipaddress.ip_address(address.ip)
@@ -101,7 +103,7 @@ def test_by_default_only_long_work_moves_to_ray_where_the_jobs_of_a_multirun_ove
     ids=["Ctrl-C", "SIGTERM", "SIGTERM while Ray starts"],
 )
 def test_an_interrupt_exits_130_and_leaves_no_process(send, number, moment):
-    with Process("run", "executor=ray", "drops=1e7", *SMALL) as process:
+    with Process("run", "executor=ray", "executor.workers=1", "drops=1e7", *SMALL) as process:
         wait_for(shard_files if moment == "working" else lambda: len(process.family()) > 2)
         send(process.popen.pid, number)
         said = process.finish(130, seconds=30).err
@@ -181,7 +183,8 @@ def state():
 
 def mine(band):
     pathlib.Path("mine.py").write_text(f"def choose(network, rng): return [{band}] * network.n_pairs")
-    rows = api.run(["drops=5", "executor=ray", "allocator=[]", "+allocator.mine._target_=mine.choose"])
+    on_ray = "executor=ray", "executor.workers=1"
+    rows = api.run(["drops=5", *on_ray, "allocator=[]", "+allocator.mine._target_=mine.choose"])
     return rows["n_mmwave_pairs"].sum()
 
 signal.signal(signal.SIGTERM, lambda *_: print("the caller's handler"))
