@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from hcnsim.analysis.estimates.description import describe
 from hcnsim.analysis.estimates.link_tallies import CODED_COLUMNS, COLUMNS, QUANTITIES, Key, LinkTallies
 from hcnsim.analysis.estimates.moments import Survey
-from hcnsim.analysis.estimates.summary import describe
 from hcnsim.analysis.store.columns import SCENARIO, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series

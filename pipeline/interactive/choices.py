@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
+from hcnsim.analysis.estimates.description import describe
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.model_axes import variant_columns
-from hcnsim.analysis.estimates.summary import GAIN, describe
+from hcnsim.analysis.estimates.summary import GAIN
 from hcnsim.analysis.figures.look import LOG_AXES, STYLES, Look, is_value
 from hcnsim.analysis.labels import plain
 from hcnsim.analysis.store.columns import AGAINST, METRICS, SCENARIO
