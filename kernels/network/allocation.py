@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, unmasked
 from hcnsim.kernels.radio.gain_tables import Tables
 
 
@@ -34,7 +34,7 @@ def checked_allocation(
     bands = checked_bands(tables, given.bands, stacked=stacked, lowest=lowest)
     if given.power_share is None:
         return bands, None
-    shares = np.asarray(given.power_share)
+    shares = unmasked(given.power_share)
     if (shares.shape[-1:] if stacked else shares.shape) != (tables.n_pairs,):
         found = f"shape {shares.shape}" if shares.ndim else repr(given.power_share)
         raise ValueError(f"expected one power share for each pair, shape ({tables.n_pairs},), but got {found}")
@@ -50,7 +50,7 @@ def checked_allocation(
 
 def checked_bands(tables: Tables, bands: Any, *, stacked: bool = False, lowest: int = 0) -> Ints:
     """`bands` as a new integer array, or a ValueError that says what is wrong with it."""
-    array = np.asarray(bands)
+    array = unmasked(bands)
     if (array.shape[-1:] if stacked else array.shape) != (tables.n_pairs,):
         found = f"shape {array.shape}" if array.ndim else repr(bands)
         raise ValueError(f"expected one band for each pair, shape ({tables.n_pairs},), but got {found}")

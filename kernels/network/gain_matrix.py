@@ -34,6 +34,8 @@ def tables_from_gain(gain: Any, bands: Any, width_hz: Any) -> Tables:
 
 def _checked(name: str, given: Any) -> Floats:
     """As a new array."""
+    if np.ma.is_masked(given):
+        raise ValueError(f"{name} is a masked array. Say what the masked values are, as in {name}.filled(0).")
     try:
         values = np.asarray(given)
     except ValueError:

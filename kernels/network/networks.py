@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hcnsim.kernels.arrays import Flags, Floats, Ints
+from hcnsim.kernels.arrays import Flags, Floats, Ints, unmasked
 from hcnsim.kernels.network.allocation import Allocation, checked_allocation
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import Batch
@@ -191,16 +191,17 @@ def split(given: Any, networks: Networks) -> list[Allocation]:
 
 
 def _for_each_pair(given: Any, name: str, networks: Networks) -> NDArray[Any]:
-    if (values := np.asarray(given)).shape != networks.pair_mask.shape:
+    values: NDArray[Any] = np.asanyarray(given)  # with its mask, which may hide the padding
+    if values.shape != networks.pair_mask.shape:
         found = f"shape {values.shape}" if values.ndim else repr(given)
         raise ValueError(f"expected a {name} for each drop and pair, shape {networks.pair_mask.shape}, but got {found}")
     return values
 
 
 def _for_each_drop(given: Any, name: str, networks: Networks) -> NDArray[Any]:
-    if (values := np.asarray(given)).shape not in ((), (len(networks),)):
+    if (values := np.asanyarray(given)).shape not in ((), (len(networks),)):
         raise ValueError(f"{name} must be one number, or one for each drop, but got shape {values.shape}")
-    return np.broadcast_to(values, len(networks))
+    return np.broadcast_to(unmasked(values), len(networks))
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

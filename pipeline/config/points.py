@@ -36,6 +36,11 @@ class Point:
             {key: value for key, value in named.items() if key not in LATER_KEYS or value != LATER_KEYS[key].earlier}
         )
 
+    @property
+    def models(self) -> dict[str, Plugin]:
+        """The functions among its values, by key."""
+        return {key: self.values[key] for key in MODELS if self.values[key]}
+
     def scenario(self, load: Callable[[str, Plugin], Model]) -> Scenario:
         return Scenario(**{**self.values, **{key: load(key, self.values[key]) for key in MODELS}})
 

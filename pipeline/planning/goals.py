@@ -11,6 +11,7 @@ from hcnsim.pipeline.config.cases import Allocator, Case, Metric, series_of
 from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import Request
+from hcnsim.pipeline.plugins.plugin import Plugin
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,29 @@ class Goal:
             for part in wish.parts:
                 wanted[part] = max(wanted.get(part, 0), wish.drops)
         return wanted
+
+
+class UserFunction(NamedTuple):
+    culprit: str  # its name in messages
+    plugin: Plugin
+    metric: Metric | None = None
+
+    @property
+    def part(self) -> str:
+        """Of the rows that show what it does."""
+        return self.metric.part if self.metric else "drops"
+
+
+def user_functions(goal: Goal) -> list[UserFunction]:
+    """Those behind a goal's rows, as far as a job wants them spot-checked."""
+    wishes = [wish for wish in goal.wishes if wish.spot_check]
+    metrics = {metric.id: metric for wish in wishes for metric in wish.metrics}
+    functions = [
+        UserFunction(f"Allocator {goal.allocator.name}", goal.allocator.plugin),
+        *(UserFunction(f"scenario.{key}={plugin.target}", plugin) for key, plugin in goal.point.models.items()),
+        *(UserFunction(f"Metric {metric.name}", metric.plugin, metric) for metric in metrics.values()),
+    ]
+    return [function for function in functions if function.plugin.code and wishes]
 
 
 def goals_of(requests: Mapping[JobId, Request], drops_at: Callable[[JobId, Request, Case], int]) -> list[Goal]:

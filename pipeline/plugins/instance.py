@@ -164,6 +164,13 @@ def two_answers(culprit: str) -> str:
     )
 
 
+def depends_on_batch(culprit: str) -> str:
+    return (
+        f"{culprit} gives a drop another answer alone than in a batch, so its rows cannot be reproduced. Leave the "
+        "padding out with pair_mask, normalise each drop by itself, call a model's eval(), and use rng[k] for drop k."
+    )
+
+
 def watch_for(code: Snapshot, root: str = "") -> Watch:
     sources = [*code.sources.values(), *code.unshipped.values()]
     folders = tuple(f"{root}{folder}/" for source in sources for folder in source.package_folders or ())

@@ -10,7 +10,7 @@ import pyarrow as pa
 from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.pipeline.errors import RunError
 from hcnsim.pipeline.plugins.files.data_files import DataFiles
-from hcnsim.pipeline.plugins.instance import Instance, two_answers
+from hcnsim.pipeline.plugins.instance import Instance, depends_on_batch, two_answers
 from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.results import FilesDiscovered, Stop, UserFailure
 from hcnsim.pipeline.tasks.steps import load_plugins, one_blas_thread, rows_of_drops
@@ -21,6 +21,7 @@ COMPARED_COLUMNS = ("system_rate_bps", "cellular_rate_bps", "jain_index", "pair_
 # Another processor or float32 explains this much of a value, or of the largest such value where it is near zero.
 _RELATIVE, _OF_LARGEST = 1e-4, 1e-6
 _FEWEST_REPEATS, _MOST_REPEATS, _REPEATS_S = 2, 20, 1.0
+_DROPS_TOGETHER = 4
 
 Key = tuple[int, str, str]  # drop, part, and the name of a column or metric
 Values = Mapping[Key, float]  # NaN for none
@@ -59,6 +60,7 @@ class SpotCheck:
     culprit: str  # the function, as messages call it
     samples: Sequence[Sample]  # it begins with the first, and gets as far as its time allows
     limit_s: float
+    only_warns: bool = False  # of rows that a recomputing run neither uses nor replaces
 
     @property
     def workload(self) -> Workload:
@@ -90,6 +92,8 @@ class _Checker:
         self._instances: dict[str, Instance] = {}
         self._unsteady: set[tuple[str, str]] = set()  # parts and names of values that differ from call to call
         self._steady: set[tuple[str, str]] = set()
+        self._renumbered: set[str] = set()  # numbers that an allocator reports steadily, but not as stored
+        self._depends_on_batch = False
 
     def verdict(self) -> Verdict:
         verdict, stopped = Verdict(), set[int]()
@@ -99,10 +103,19 @@ class _Checker:
             sample = self._check.samples[number]
             stop = self._difference(sample, drops)
             if any(part != OWN_NUMBERS for part, _ in self._unsteady):
-                return Verdict(warnings=[two_answers(self._check.culprit)])
+                warning = depends_on_batch if self._depends_on_batch else two_answers
+                return Verdict(warnings=[warning(self._check.culprit)])
+            if self._check.only_warns and isinstance(stop, TaskError | UserFailure):
+                return Verdict(warnings=[self._left_behind(sample.piece.workload)])
             if stop:
                 verdict.stops.append((sample.piece.workload, stop))
                 stopped.add(number)
+        verdict.warnings += [
+            f"{self._check.culprit} gives the stored rates, but reports another {name} than it did. "
+            "The stored numbers stay; recompute=true replaces them."
+            for name in sorted(self._renumbered)
+            if not verdict.stops
+        ]
         return verdict
 
     def _turns(self) -> Iterator[tuple[int, range]]:
@@ -131,8 +144,12 @@ class _Checker:
             return FilesDiscovered(unrecorded)
         if not {key[1:] for key in differing} <= self._steady:
             self._find_unsteady(sample, differing[0][0], fresh)
+            if work.case.allocators[0].plugin.is_batched and all(part == OWN_NUMBERS for part, _ in self._unsteady):
+                self._find_batch_effects(sample, differing[0][0])
             self._steady |= {key[1:] for key in differing} - self._unsteady
-        key = next((key for key in differing if key[1:] not in self._unsteady), None)
+        differing = [key for key in differing if key[1:] not in self._unsteady]
+        self._renumbered |= {name for _, part, name in differing if part == OWN_NUMBERS}
+        key = next((key for key in differing if key[1] != OWN_NUMBERS), None)
         return key and TaskError(RunError(self._message(work, key, stored, fresh)))
 
     def _find_unsteady(self, sample: Sample, drop: int, first: Values) -> None:
@@ -151,6 +168,17 @@ class _Checker:
             if repeat + 1 >= _FEWEST_REPEATS and time.monotonic() > deadline:
                 return
 
+    def _find_batch_effects(self, sample: Sample, first: int) -> None:
+        """Compute a few drops together, and then each alone. Stored rows come from batches of any size."""
+        work, drops = sample.piece.workload, range(first, first + _DROPS_TOGETHER)
+        together = self._values(work, drops, self._instances)
+        for drop in drops:
+            alone = self._values(work, range(drop, drop + 1), self._instances)
+            if isinstance(together, dict) and isinstance(alone, dict):
+                among_others = {key: value for key, value in together.items() if key[0] == drop}
+                self._unsteady |= {key[1:] for key in _differing(among_others, alone, sample.stored)}
+        self._depends_on_batch = any(part != OWN_NUMBERS for part, _ in self._unsteady)
+
     def _values(self, work: Workload, drops: range, instances: dict[str, Instance]) -> dict[Key, float] | Stop:
         if stop := load_plugins(work, self._host, instances, for_a_check=True):
             return stop
@@ -160,6 +188,13 @@ class _Checker:
             return UserFailure(rows.code_id, rows.drop, f"{rows.message}\n{advice}")
         return {key: value for part, (table,) in rows.items() for key, value in values_in(part, table).items()}
 
+    def _left_behind(self, work: Workload) -> str:
+        return (
+            f"{self._check.culprit} no longer gives the results that {work.destination.folder} has at "
+            f"{work.case.point.in_words}, which this run does not replace. "
+            "Recompute those too, or a curve will join both."
+        )
+
     def _message(self, work: Workload, key: Key, stored: Values, fresh: Values) -> str:
         drop, _, name = key
         then, now = ("none" if math.isnan(value) else repr(value) for value in (_at(stored, key), _at(fresh, key)))
@@ -168,7 +203,8 @@ class _Checker:
         return (
             f"{self._check.culprit} no longer gives the results that are stored in {work.destination.folder}. "
             f"On drop {drop} of {work.case.allocators[0].name} at {work.case.point.in_words}, {name} was {then} and is "
-            f"now {now}. Something that {suspects} depends on has changed unseen. "
+            f"now {now}. Something that {suspects} depends on has changed unseen, "
+            "or it has a time limit and now gets more or less done. "
             "Nothing was added or removed. Choose a way out:\n"
             "  recompute=true     replaces the stored rows\n"
             "  a new name         for the function, or a new sweep.name, keeps them and starts afresh\n"

@@ -22,7 +22,7 @@ from hcnsim.pipeline.config.points import MODELS, Point
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
-from hcnsim.pipeline.tasks.simulation import user_allocators, user_calls
+from hcnsim.pipeline.tasks.simulation import user_allocators, user_calls, user_channels
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_calls import Numbers
 
@@ -56,7 +56,7 @@ def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
 
     def model(key: str, plugin: Plugin) -> Model:
         if plugin.code:
-            return user_calls.model(key, loaded[plugin.code_id])
+            return user_channels.model(key, loaded[plugin.code_id])
         function: Model = plugin.built_in()
         return functools.partial(function, **plugin.params) if plugin.params else function
 

@@ -19,7 +19,7 @@ from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.pipeline.config.cases import Allocator
 from hcnsim.pipeline.errors import UserCodeError
-from hcnsim.pipeline.plugins.instance import Instance
+from hcnsim.pipeline.plugins.instance import Instance, depends_on_batch
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_calls import Numbers, call, checked_number
 
@@ -101,9 +101,10 @@ class _Caller:
                 error.problem += "\nNo drop of its batch fails alone, so the batch itself is the cause."
             raise
         if len(decisions) > 1 and self._instance.take_spare_call():
-            alone = self._decide(_questions(batches)[:1])  # the first has the fewest pairs, and so the most padding
-            if not _agree(alone, decisions[:1], _FLOAT32_SHARE):
-                self._instance.warnings[_depends_on_batch(self._culprit)] = None
+            # The first has the fewest pairs, and so the most padding. The last has another generator than the first.
+            for position in (0, -1):
+                if not _agree(self._decide([_questions(batches)[position]]), [decisions[position]], _FLOAT32_SHARE):
+                    self._instance.warnings[depends_on_batch(self._culprit)] = None
         return decisions
 
     def _decide(self, questions: Sequence[_Question], is_rehearsal: bool = False) -> list[_Decision]:
@@ -128,7 +129,9 @@ class _Caller:
 
     def _checked(self, question: _Question, answer: Any, runtime_s: float) -> _Decision:
         try:
-            return _Decision(*checked_allocation(question.batch_row[0].tables, answer), *_extras(answer), runtime_s)
+            return _Decision(
+                *checked_allocation(question.batch_row[0].tables, answer), *_extras(answer, self._instance), runtime_s
+            )
         except _WRONG_ANSWER as error:
             raise self._wrong(question.drop, error) from None
 
@@ -137,14 +140,7 @@ class _Caller:
         return UserCodeError(self._instance.plugin.code_id, self._culprit, problem, drop)
 
 
-def _depends_on_batch(culprit: str) -> str:
-    return (
-        f"{culprit} gives a drop another answer alone than in a batch, so its rows cannot be reproduced. Leave the "
-        "padding out with pair_mask, normalise each drop by itself, call a model's eval(), and use rng[k] for drop k."
-    )
-
-
-def _extras(returned: Any) -> tuple[float, Numbers]:
+def _extras(returned: Any, instance: Instance) -> tuple[float, Numbers]:
     if not isinstance(returned, Allocation):
         return math.nan, {}
     iterations = checked_number(returned.iterations, "iterations")
@@ -155,4 +151,4 @@ def _extras(returned: Any) -> tuple[float, Numbers]:
     for name in reported:
         if problem := metric_name_problem(name):
             raise ValueError(f"{name!r} cannot be a metric's name. {problem}")
-    return iterations, {name: checked_number(value, name) for name, value in reported.items()}
+    return iterations, {name: checked_number(value, name, instance) for name, value in reported.items()}

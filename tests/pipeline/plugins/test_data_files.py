@@ -332,6 +332,12 @@ def test_recompute_replaces_the_rows_asked_for_and_leaves_no_table_that_disagree
             "two answers",
         ),
         ("def f(angle, width): return 100.0 + 0 * angle", "scenario.antenna", "look linear"),
+        ("def f(angle, width): return numpy.where(angle < 15, 58.7, 0.1)", "scenario.antenna", "look linear"),
+        ("def f(angle, width): return numpy.where(angle < 60, 1.0, 0.01)", "scenario.antenna", "look linear"),
+        ("def f(angle, width): return numpy.where(angle < 15, 17.7, -10)", "scenario.antenna", None),
+        ("def f(angle, width): return 2.15", "scenario.antenna", None),
+        ("def f(p, rng): return 32.4 + 20 * numpy.log10(p.distance_m * p.carrier_hz)", "scenario.path_loss", "in Hz"),
+        ("def f(p, rng): return numpy.where(p.distance_m < 30, 90.0, 300)", "scenario.path_loss", None),
         (
             "def f(network, rng): return numpy.random.randint(6, size=network.n_pairs)",
             "+allocator.x._target_",
@@ -351,6 +357,23 @@ def test_the_usual_slips_are_spoken_of(source, setting, words, capsys):
     run("allocator=mmw", f"{setting}=mine.f", "drops=6")
     said = capsys.readouterr().err
     assert said.count(words) == 1 if words else said == ""
+
+
+@pytest.mark.parametrize(
+    ("source", "setting"),
+    [
+        ("def f(paths, rng): return numpy.ma.masked_greater(60 + paths.distance_m, 80)", "scenario.path_loss"),
+        ("def f(angle, width): return numpy.ma.masked_less(10 - angle, 0)", "scenario.antenna"),
+        (
+            "def f(network, rng): return numpy.ma.masked_equal(numpy.arange(network.n_pairs) % 6, 1)",
+            "+allocator.x._target_",
+        ),
+    ],
+)
+def test_a_mask_is_never_dropped(source, setting):
+    write("mine.py", f"import numpy\n{source}")
+    with pytest.raises(api.RunError, match=r"masked array.*filled"):
+        run("allocator=mmw", f"{setting}=mine.f", "drops=2")
 
 
 def test_loading_and_compiling_are_no_part_of_the_run_time(monkeypatch):

@@ -54,7 +54,7 @@ def test_an_unseen_change_stops_the_job_and_nothing_is_lost(band, hcnsim, monkey
     said = hcnsim("run", *MINE, "drops=9", "allocator=mmw", status=1).err
     now_bps = run(*MINE, "output=fresh")["system_rate_bps"][0]
     assert f"On drop 0 of mine at its one point, system_rate_bps was {then_bps!r} and is now {now_bps!r}" in said
-    assert all(way in said for way in ("recompute=true", "a new name", "_files_", "spot_check=false"))
+    assert all(way in said for way in ("time limit", "recompute=true", "a new name", "_files_", "spot_check=false"))
     assert files() == before
     assert run(*MINE, "spot_check=false")["system_rate_bps"][0] == then_bps
     assert run(*MINE, "recompute=true")["system_rate_bps"][0] == run(*MINE)["system_rate_bps"][0] == now_bps
@@ -84,13 +84,8 @@ def test_a_newer_checkpoint_in_the_commands_own_folder_makes_a_new_version():
         ("(network, allocation): return X", "+metrics.x._target_", "Metric x .* x was 60.0 and is now 61.0"),
         ("(paths, rng): return X + paths.distance_m", "scenario.path_loss", "scenario.path_loss=mine.f"),
         ("(angle, width): return X / 9 - angle / 9", "scenario.antenna", "scenario.antenna=mine.f"),
-        (
-            "(network, rng): return api.Allocation([3] * network.n_pairs, metrics={'x': X, 'at': time.time()})",
-            "+allocator.a._target_",
-            "Allocator a .* x was 60.0",
-        ),
     ],
-    ids=["metric", "path loss", "antenna", "own numbers"],
+    ids=["metric", "path loss", "antenna"],
 )
 def test_every_kind_of_function_is_checked(source, setting, words, monkeypatch):
     write("mine.py", IMPORTS + "def f" + source.replace("X", "float(os.environ['X'])"))
@@ -172,3 +167,74 @@ def test_only_a_run_that_reuses_a_users_rows_checks(checks, hcnsim):
     assert not checks.called
     run(*MINE, "drops=150", "precision=1e-6")
     assert checks.call_count == 1
+
+
+def test_the_one_drop_of_a_slow_function_has_pairs(monkeypatch):
+    monkeypatch.setattr("hcnsim.pipeline.planning.spot_samples._SECONDS", 0)
+    allocator("[int(os.environ['BAND'])] * n")
+    sweep = *MINE[:2], "scenario.cells=1", "drops=3", "sweep=pairs"
+    monkeypatch.setenv("BAND", "3")
+    run(*sweep)
+    monkeypatch.setenv("BAND", "0")
+    with pytest.raises(api.RunError, match=CHANGED):
+        run(*sweep)
+
+
+OTHERS = """
+    import os
+    def loss(paths, rng, db=70): return db + int(os.environ["BAND"]) + paths.distance_m
+    def band(network, allocation): return int(os.environ["BAND"])
+"""
+LOSS = "+scenario.path_loss._target_=others.loss"
+
+
+@pytest.mark.parametrize(
+    ("common", "first", "second"),
+    [
+        (MINE, "+sweep.over.beamwidth_deg=[10,20]", "+sweep.over.beamwidth_deg=[30]"),
+        (MINE, "seed=1", "seed=2"),
+        (MINE, "scenario=link_scheduling scenario.mmwave_bands=4 scenario.pairs_min=4", "scenario=urban_micro"),
+        ((*SMALL, "drops=2", "+metrics.m._target_=others.band"), "allocator=hcn", "allocator=mmw"),
+        ((*SMALL, "drops=2", LOSS), "allocator=hcn", "allocator=mmw scenario.noise_figure_db=3"),
+    ],
+    ids=["points", "seeds", "channels", "a metric", "a path loss"],
+)
+def test_rows_that_are_only_added_to_are_checked_too(common, first, second, monkeypatch, capsys):
+    allocator("[int(os.environ['BAND'])] * n"), write("others.py", OTHERS)
+    first = [*first.split(), "scenario.cells=1"]
+    monkeypatch.setenv("BAND", "0")
+    run(*common, *first)
+    run(*common, *second.split(), "seed=9")
+    monkeypatch.setenv("BAND", "3")
+    before = files()
+    with pytest.raises(api.RunError, match=CHANGED):
+        run(*common, *second.split())
+    assert files() == before and capsys.readouterr().err == ""
+    run(*common, *second.split(), "recompute=true")
+    assert "which this run does not replace" in capsys.readouterr().err
+
+
+def test_rows_that_cannot_be_checked_are_spoken_of(capsys):
+    allocator("[3] * n"), write("site.csv", "x_m,y_m\n0,0\n30,5\n")
+    run(*MINE[:2], "drops=2", "scenario.layout=site.csv")
+    run(*MINE)
+    assert "cannot be checked" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("sizes", [SMALL, ("scenario.cells=1", "scenario.pairs_min=15")])
+def test_a_batch_that_draws_from_its_first_generator_is_warned_of_and_not_stopped(capsys, sizes):
+    @api.batched
+    def mine(networks, rng):
+        return rng[0].integers(6, size=networks.pair_mask.shape)
+
+    for _ in range(2):
+        assert len(run(*sizes, "allocator=[]", "drops=100", allocators={"mine": mine})) == 100
+        assert "use rng[k] for drop k" in capsys.readouterr().err
+
+
+def test_another_reported_number_beside_the_same_rates_is_only_warned_of(monkeypatch, capsys):
+    allocator("api.Allocation([3] * n, metrics={'took': int(os.environ['TOOK'])})")
+    for took in "12":
+        monkeypatch.setenv("TOOK", took)
+        rows = run(*MINE, f"drops={6 * int(took)}", table="metrics")
+    assert rows["value"].to_list() == [1] * 6 + [2] * 6 and "reports another took" in capsys.readouterr().err
