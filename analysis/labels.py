@@ -17,7 +17,11 @@ from hcnsim.analysis.store.versions import Version
 
 _PAPER_NAMES = {"hcn_heu": "HCN-heu", "mmw": "MMW", "hcn": "HCN", "mmw_1": "MMW-1"}
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
-_COLUMNS = SERIES | SCENARIO | METRICS | ROWS["links"] | {"gain_percent": Column("float64", "Gain in system rate", "%")}
+# The prefixes that a unit may take. Nobody would read mbit/s as millibits.
+_POWERS = {"bit": (0, 4), "Hz": (0, 4), "s": (-3, 0), "W": (-3, 0), "J": (-3, 0)}
+_COLUMNS = SERIES | SCENARIO | METRICS | ROWS["links"]
+
+ROUGH = "Rough interval: too few drops for a metric so skewed or unvarying. Run more drops."
 
 
 def allocator_labels(
@@ -110,21 +114,29 @@ def settings(values: Mapping[str, Any]) -> str:
 class Scale:
     """A column's values are divided by `divisor` and shown under `label`."""
 
-    label: str
-    divisor: float = 1.0
+    name: str
     unit: str = ""  # without the prefix
+    power: int = 0  # of 1,000
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({_PREFIXES[self.power]}{self.unit})" if self.unit else self.name
+
+    @property
+    def divisor(self) -> float:
+        return float(1000.0**self.power)
 
     @classmethod
-    def of(cls, key: str, values: Iterable[Any] = ()) -> "Scale":
+    def of(cls, key: str | Column, values: Iterable[Any] = ()) -> "Scale":
         """With the SI prefix that suits the largest value."""
-        # A user's metric, or the parameter of an allocator or a model, goes by its own name.
-        name = key.removeprefix("allocator.").replace(".", " ", 1) if re.match(r"\w+\.", key) else key
-        column, power = _COLUMNS.get(key, Column("float64", name)), 0
-        if column.unit in ("bit/s", "Hz", "s", "W"):
-            largest = max((abs(value) for value in values if value), default=1.0)
-            power = min(max(math.floor(math.log10(largest) / 3), -3), 0 if column.unit in ("s", "W") else 4)
-        label = f"{column.label} ({_PREFIXES[power]}{column.unit})" if column.unit else column.label
-        return cls(label, 1000.0**power, column.unit)
+        if isinstance(key, Column):
+            column = key
+        else:  # the parameter of an allocator or a model goes by its own name
+            name = key.removeprefix("allocator.").replace(".", " ", 1) if re.match(r"\w+\.", key) else key
+            column = _COLUMNS.get(key, Column("float64", name))
+        lowest, highest = _POWERS.get(column.unit.partition("/")[0], (0, 0))
+        largest = max((abs(value) for value in values if value), default=1.0) if highest > lowest else 1.0
+        return cls(column.label, column.unit, min(max(math.floor(math.log10(largest) / 3), lowest), highest))
 
     @classmethod
     def along(cls, key: str, rows: pl.DataFrame) -> "Scale":
@@ -141,10 +153,28 @@ def half_width_of(value: float, ci_high: float | None) -> float:
     return half_width if half_width > 1e-9 * abs(value) and half_width >= 1e-12 else 0.0
 
 
-def estimate(value: float | None, ci_high: float | None, divisor: float = 1.0, sign: str = "") -> str:
-    """`value ± half-width`, to the second digit of the half-width."""
+def is_lopsided(value: float, ci_low: float | None, ci_high: float | None) -> bool:
+    """Whether "±" would misstate an interval."""
+    if ci_low is None or ci_high is None:
+        return False
+    return abs((ci_high - value) - (value - ci_low)) > 0.1 * (ci_high - ci_low) + 1e-9 * abs(value)
+
+
+def with_ends(value: float, ci_low: float, ci_high: float) -> str:
+    """`value [low, high]`, to the second digit of the half-width."""
+    decimals = max(0, 1 - math.floor(math.log10((ci_high - ci_low) / 2))) if ci_high > ci_low else 99
+    form = f".{decimals}f" if decimals < 7 else ".2g"
+    return f"{value:{form}} [{ci_low:{form}}, {ci_high:{form}}]"
+
+
+def estimate(
+    value: float | None, ci_low: float | None, ci_high: float | None, divisor: float = 1.0, sign: str = ""
+) -> str:
+    """`value ± half-width`, to the second digit of the half-width. A lopsided interval is given by its ends."""
     if value is None:
         return ""
+    if ci_low is not None and ci_high is not None and is_lopsided(value, ci_low, ci_high):
+        return with_ends(value / divisor, ci_low / divisor, ci_high / divisor)
     value, half_width = value / divisor, half_width_of(value / divisor, ci_high and ci_high / divisor)
     if not half_width:
         return f"{value:{sign}.4g}"

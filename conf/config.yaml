@@ -12,6 +12,7 @@ output: outputs
 links: false
 gain_tables: false
 precision: null
+precision_metric: system_rate_bps
 recompute: false
 spot_check: true
 metrics: {}
@@ -24,6 +25,7 @@ sweep:
   metric: system_rate_bps
   against: null
   baseline: null
+  proposed: null
 
 executor:
   kind: auto

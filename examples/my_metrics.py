@@ -1,6 +1,7 @@
 """Metrics of your own. Each gives one number for a drop, and is worked out for every allocator.
 
 hcnsim run sweep=cells +metrics.outage._target_=my_metrics.outage +metrics.outage.sinr_db=5 sweep.metric=outage
+hcnsim run +metrics.ee._target_=my_metrics.bits_per_joule metrics.ee._unit_=bit/J sweep.metric=ee sweep.name=energy
 """
 
 from hcnsim.pipeline.api import Allocation, Network

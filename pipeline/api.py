@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import polars as pl
 
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
-from hcnsim.analysis.estimates.summary import summarise
+from hcnsim.analysis.estimates.summary import published, summarise
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.store.columns import ROWS, giving_way
 from hcnsim.analysis.store.files.folder import Folder
@@ -126,7 +126,10 @@ def summary(folder: Location) -> pl.DataFrame:
     """The rows of summary.csv for all that is stored in a folder: means and paired gains, with intervals."""
     summaries = [summarise(selection) for selection in _stored(folder, ["metrics"])]
     taken = {name for one in summaries for name in one.own_metrics}
-    frames = [one.means.rename(giving_way(one.means.columns, taken - set(one.own_metrics))) for one in summaries]
+    frames = [
+        published(one.means).rename(giving_way(published(one.means).columns, taken - set(one.own_metrics)))
+        for one in summaries
+    ]
     return pl.concat(frames, how="diagonal_relaxed")
 
 
@@ -136,6 +139,7 @@ def plot(
     metric: str | None = None,
     against: str | None = None,
     baseline: str | None = None,
+    proposed: str | None = None,
     allocators: Sequence[str] = (),
     labels: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -145,7 +149,8 @@ def plot(
 ) -> "Figure":
     """A figure of what one sweep's folder holds. The choices are those of `hcnsim report`. No file is written.
 
-    `metric` may also be `gain_percent`, or `sinr_db` or `rate_bps` for a CDF over the pairs.
+    `metric` may also be `gain_percent`, `gain` for the gain in the folder's own metric, or `sinr_db` or `rate_bps`
+    for a CDF over the pairs.
     """
     from hcnsim.pipeline.interactive.plotting import main_figure
 
@@ -155,8 +160,14 @@ def plot(
     look = Look(
         style, [allocators] if isinstance(allocators, str) else allocators, labels or {}, log or "", where or {}
     )
-    (selection,), look = chosen(selections, look, {"metric": metric, "against": against, "baseline": baseline})
-    return main_figure(selection, look, ax)
+    shown = {
+        "metric": None if metric == "gain" else metric,
+        "against": against,
+        "baseline": baseline,
+        "proposed": proposed,
+    }
+    (selection,), look = chosen(selections, look, shown)
+    return main_figure(selection, look, ax, of_gain=metric == "gain")
 
 
 def network(

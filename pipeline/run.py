@@ -72,12 +72,13 @@ class _Command:
         self._storage_probe = f".{uuid.uuid4().hex}{DRAFT_SUFFIX}"  # a worker that sees this file shares its folder
         workers_read = all(request.executor.workers_write for request in requests.values())
         probe_for_reading = self._storage_probe if workers_read else None
-        self._stock = Stock(lambda questions: read_blocks(questions, pools.running(), probe_for_reading))
+        plotted = [request.origin.view.metric for request in requests.values()]
+        self._stock = Stock(lambda questions: read_blocks(questions, pools.running(), probe_for_reading), plotted)
         self._folders = Folders(self._stock, self._storage_probe, console)
         self._failures.add_folders(self._folders.visit(requests.values()))
         self._identities = Identities(requests.values(), self._folders.versions(), console)
         self._targets = Targets(console.warn)
-        self._spot_checks = SpotChecks()
+        self._spot_checks = SpotChecks(console.warn)
         self._timings = Timings()
 
     def run(self) -> Outcome:
@@ -88,7 +89,7 @@ class _Command:
                 goals = goals_of(requests, self._targets.drops_at)
                 if problems := folders.take_stock(goals):
                     self._failures.add_folders(problems)
-                elif checks := self._spot_checks.due(goals, stock.stored_for):
+                elif checks := self._spot_checks.due(goals, stock):
                     self._spot_check(checks)
                 elif pieces := plan(goals, stock.stored_for, self._destination):
                     if problems := folders.open_for(pieces, goals, requests):

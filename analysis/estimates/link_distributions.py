@@ -19,7 +19,7 @@ def summarise_links(
 ) -> pl.DataFrame | None:
     """One row for each series and kind of link. None if no links are selected. Without `surveys`, they are read here.
 
-    `<quantity>_p5` is the 5th percentile; `<quantity>_cdf` lists the values at CDF_LEVELS.
+    `<quantity>_p5` is the 5th percentile, with its interval; `<quantity>_cdf` lists the values at CDF_LEVELS.
     """
     surveyed: dict[str, LinkTallies] = defaultdict(LinkTallies)
     for survey in surveys or ():
@@ -36,6 +36,7 @@ def summarise_links(
     schema: dict[str, Any] = {"series": pl.Int32, "kind": pl.String, "links": pl.Int64, "mmwave_percent": pl.Float64}
     schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES}
     schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64}
+    schema |= {f"{name}_p5_ci_{end}": pl.Float64 for name in QUANTITIES for end in ("low", "high")}
     found = pl.DataFrame(rows, schema)
     identity = describe(selection)
     identity = identity.rename(
@@ -69,4 +70,9 @@ def _summarise_series(
             "off_percent": 100 * (1 - with_sinr / links),
             **{f"{quantity}_cdf": tally.cdf() for quantity, tally in tallies.items()},
             **{f"{quantity}_p5": tally.p5() for quantity, tally in tallies.items()},
+            **{
+                f"{quantity}_p5_ci_{end}": value
+                for quantity, tally in tallies.items()
+                for end, value in zip(("low", "high"), tally.p5_interval() or (None, None), strict=True)
+            },
         }

@@ -2,6 +2,9 @@
 
 Values are counted into narrow bins, which is enough for a CDF. Those in the bins around the 5th percentile are also
 kept, which finds it exactly. A pair that is off has a rate of 0 and no SINR.
+
+The percentile's interval is Woodruff's: the share of links below it has an interval, and the CDF turns that into
+values. The links of a drop are alike, so that share's error is taken from groups of whole drops.
 """
 
 import math
@@ -13,10 +16,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from hcnsim.analysis.estimates.statistics import student_95
+
 QUANTITIES = ("sinr_db", "rate_bps")
 COLUMNS, CODED_COLUMNS = ("drop", "kind", "mode", *QUANTITIES), ("kind", "mode")  # that a tally needs
 CDF_LEVELS = np.linspace(0.001, 0.999, 400)
 _BIN_DB, _MOST_DB = 0.05, 4000
+_GROUPS = 64  # of drops, by their number modulo this
 _MARGIN = 8  # over the root of the count: the share of values that is kept on each side of the percentile
 
 Key = tuple[str, str]  # kind of link, and quantity
@@ -45,16 +51,18 @@ class Tally:
     bins: _Counted
     kept: range  # the bins whose values are all in `near`
     near: _Counted
+    by_group: _Counted  # of bin × _GROUPS + group, with the bins on each side of `kept` as one
     is_fixed: bool  # whether `kept` was given, and so stays
 
     @classmethod
-    def of(cls, values: NDArray[np.float64], is_in_db: bool, kept: range | None) -> "Tally":
+    def of(cls, values: NDArray[np.float64], drops: NDArray[np.int64], is_in_db: bool, kept: range | None) -> "Tally":
         bin_of = _bins(values, is_in_db)
         counts = np.bincount(bin_of - bin_of.min())
         bins = _Counted(np.flatnonzero(counts) + bin_of.min(), counts[counts > 0])
         window = kept or _around_p5(bins)
         near = np.unique(values[(bin_of >= window.start) & (bin_of < window.stop)], return_counts=True)
-        return cls(is_in_db, bins, window, _Counted(*near), kept is not None)
+        by_group = _lumped(bin_of, drops % _GROUPS, None, window)
+        return cls(is_in_db, bins, window, _Counted(*near), by_group, kept is not None)
 
     def __add__(self, other: "Tally") -> "Tally":
         bins, near = self.bins.plus(other.bins), self.near.plus(other.near)
@@ -62,7 +70,10 @@ class Tally:
         kept = range(max(window.start for window in windows), min(window.stop for window in windows))
         bin_of = _bins(near.values, self.is_in_db)
         is_kept = (bin_of >= kept.start) & (bin_of < kept.stop)
-        return replace(self, bins=bins, kept=kept, near=_Counted(near.values[is_kept], near.times[is_kept]))
+        keys, times = self.by_group.plus(other.by_group)
+        by_group = _lumped(keys // _GROUPS, keys % _GROUPS, times, kept)
+        near = _Counted(near.values[is_kept], near.times[is_kept])
+        return replace(self, bins=bins, kept=kept, near=near, by_group=by_group)
 
     @property
     def links(self) -> int:
@@ -80,6 +91,24 @@ class Tally:
         return float(below if below == above else below + (above - below) * (0.05 * (self.links - 1) % 1))
 
     @np.errstate(under="ignore", over="ignore")
+    def p5_interval(self) -> tuple[float, float] | None:
+        """None without two drops. Call it only if `p5` is known."""
+        bin_of, group = np.divmod(self.by_group.values, _GROUPS)
+        links = np.bincount(group, self.by_group.times)
+        below = np.bincount(group, self.by_group.times * (bin_of <= self.bins_of_p5().start))
+        if (groups := np.count_nonzero(links)) < 2 or (p5 := self.p5()) is None:
+            return None
+        share = below.sum() / self.links
+        error = math.sqrt(((below - share * links) ** 2).sum() * groups / (groups - 1)) / self.links
+        # A small share is skewed, and its logarithm hardly is.
+        shares = 0.05 * np.exp(student_95(groups) * error / share * np.array([-1, 1]))
+        ranks, counted = np.minimum(shares * self.links, self.links - 1), self.bins.times.cumsum()
+        found = np.searchsorted(counted, ranks, side="right")
+        ends_db = (self.bins.values[found] + 1 - (counted[found] - ranks) / self.bins.times[found]) * _BIN_DB
+        low, high = ends_db if self.is_in_db else 10 ** (ends_db / 10)
+        return min(float(low), p5), max(float(high), p5)
+
+    @np.errstate(under="ignore", over="ignore")
     def cdf(self) -> list[float]:
         """The values at CDF_LEVELS, each as the middle of its bin."""
         cdf_db = (self.bins.values[np.searchsorted(self.bins.times.cumsum(), CDF_LEVELS * self.links)] + 0.5) * _BIN_DB
@@ -93,6 +122,12 @@ class Tally:
 def _bins(values: NDArray[np.float64], is_in_db: bool) -> NDArray[np.int64]:
     in_db = values if is_in_db else 10 * np.log10(values)
     return np.asarray(np.floor(in_db.clip(-_MOST_DB, _MOST_DB) / _BIN_DB).astype(np.int64))
+
+
+def _lumped(bin_of: NDArray[Any], group: NDArray[Any], times: NDArray[np.int64] | None, kept: range) -> _Counted:
+    keys = bin_of.clip(kept.start - 1, kept.stop) * _GROUPS + group
+    counts = np.bincount(keys - keys.min(), times).astype(np.int64)
+    return _Counted(np.flatnonzero(counts) + keys.min(), counts[counts > 0])
 
 
 def _around_p5(bins: _Counted) -> range:
@@ -112,13 +147,13 @@ class LinkTallies:
     @classmethod
     def of(cls, links: pl.DataFrame, kept: Mapping[Key, range] | None = None) -> "LinkTallies":
         """`kept` fixes the bins whose values are kept."""
-        is_pair, tallies = (links["kind"] == "d2d").to_numpy(), {}
+        is_pair, drops, tallies = (links["kind"] == "d2d").to_numpy(), links["drop"].to_numpy(), {}
         for quantity in QUANTITIES:
             values = links[quantity].to_numpy()
             for kind, is_of_kind in (("cellular", ~is_pair), ("d2d", is_pair)):
-                if len(known := values[is_of_kind & ~np.isnan(values)]):
+                if (known := is_of_kind & ~np.isnan(values)).any():
                     window = kept[kind, quantity] if kept else None
-                    tallies[kind, quantity] = Tally.of(known, quantity == "sinr_db", window)
+                    tallies[kind, quantity] = Tally.of(values[known], drops[known], quantity == "sinr_db", window)
         return cls(tallies, int((links["mode"] == "mmwave").sum()))
 
     def __add__(self, other: "LinkTallies") -> "LinkTallies":

@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,16 +23,26 @@ from hcnsim.analysis.store.upgrade import full_power_w
 RATE = "system_rate_bps"
 GAP = "bound_gap_percent"
 NO_GAP = "no gap"  # counts the drops of a series to which no bound applies
-MOMENTS = ("n", "x", "y", "xx", "yy", "xy")
+MOMENTS = ("n", "x", "y", "xx", "yy", "xy", "xxx", "least", "most", "binary")
 _COLUMNS_READ: dict[str, Sequence[str]] = {"links": COLUMNS, "gain_tables": ()}  # of other tables, all
 
 Floats = NDArray[np.float64]
 
 
-@np.errstate(under="ignore")
+class _Values(NamedTuple):
+    """Of one metric and series in one block."""
+
+    drops: NDArray[np.int64]
+    values: Floats  # NaN where there is none
+
+
+@np.errstate(under="ignore", over="ignore", invalid="ignore")
 def moments(x: Floats, y: Floats | None = None) -> Floats:
-    """The count, means and centred sums of products of each row, (row, moment). NaN in x is a missing value."""
-    known = ~np.isnan(x)
+    """The MOMENTS of each row, (row, moment). NaN is a missing value.
+
+    They are the count, the means, the centred sums of products, the range of x, and how often x is 0 or 1.
+    """
+    known = ~np.isnan(x if y is None else x + y)
     n = known.sum(axis=-1)
 
     def centred(values: Floats) -> tuple[Floats, Floats]:
@@ -40,11 +50,15 @@ def moments(x: Floats, y: Floats | None = None) -> Floats:
         return mean, np.where(known, values - mean[..., None], 0)
 
     mean_x, dx = centred(x)
-    xx = (dx * dx).sum(axis=-1)
-    if y is None:
-        return np.stack([n, mean_x, mean_x, xx, xx, xx], axis=-1)
-    mean_y, dy = centred(y)
-    return np.stack([n, mean_x, mean_y, xx, (dy * dy).sum(axis=-1), (dx * dy).sum(axis=-1)], axis=-1)
+    squares = dx * dx
+    mean_y, xx = mean_x, squares.sum(axis=-1)
+    yy = xy = xx
+    if y is not None:
+        mean_y, dy = centred(y)
+        yy, xy = (dy * dy).sum(axis=-1), (dx * dy).sum(axis=-1)
+    least, most = np.fmin.reduce(x, axis=-1, initial=np.inf), np.fmax.reduce(x, axis=-1, initial=-np.inf)
+    binary = ((x == 0) | (x == 1)).sum(axis=-1)
+    return np.array([n, mean_x, mean_y, xx, yy, xy, (squares * dx).sum(axis=-1), least, most, binary]).T
 
 
 @dataclass(frozen=True)
@@ -53,6 +67,7 @@ class Blocks:
 
     firsts: Mapping[Series, Mapping[str, Sequence[int]]]  # by series and part, the first drop of each
     drops: Mapping[Series, int | None]  # only the first so many count
+    compared: frozenset[str] = frozenset()  # names of the metrics that are paired between series, as the rate is
 
     def __len__(self) -> int:
         return sum(len(firsts) for parts in self.firsts.values() for firsts in parts.values())
@@ -71,6 +86,7 @@ class Blocks:
             Blocks(
                 {one: {part: between(own, *ends) for part, own in parts.items()} for one, parts in self.firsts.items()},
                 self.drops,
+                self.compared,
             )
             for ends in itertools.pairwise(edges)
         ]
@@ -82,7 +98,7 @@ class Survey:
 
     stems: list[str] = field(default_factory=list)
     metrics: list[str] = field(default_factory=list)  # a column, or <metric id>/<name> for the table `metrics`
-    baselines: list[str] = field(default_factory=list)  # the stem that the rate is paired with, or ""
+    baselines: list[str] = field(default_factory=list)  # the stem that it is paired with, or ""
     values: Floats = field(default_factory=lambda: np.empty((0, len(MOMENTS))))
     stored: dict[tuple[str, str], list[range]] = field(default_factory=dict)  # drops, by part and stem
     damaged: dict[str, DamagedShardError] = field(default_factory=dict)
@@ -99,7 +115,8 @@ def survey(folder: Folder, blocks: Blocks) -> Survey:
                 by_block[first].append((series, part))
     found, values = Survey(), []
     for first, members in sorted(by_block.items()):
-        for stems, metrics, baselines, rows in _block_moments(_read_block(folder, first, members, blocks.drops, found)):
+        tables = _read_block(folder, first, members, blocks.drops, found)
+        for stems, metrics, baselines, rows in _block_moments(tables, blocks.compared):
             found.stems += stems
             found.metrics += metrics
             found.baselines += baselines
@@ -137,7 +154,7 @@ def _read_block(
 
 
 def _block_moments(
-    tables: Mapping[tuple[Series, str], pa.Table],
+    tables: Mapping[tuple[Series, str], pa.Table], compared: frozenset[str]
 ) -> Iterator[tuple[list[str], list[str], list[str], Floats]]:
     columns = {
         series: {name: column.to_numpy() for name, column in zip(rows.column_names, rows.columns, strict=True)}
@@ -145,24 +162,31 @@ def _block_moments(
         if part == "drops" and len(rows)
     }
     bound_bps = _tightest_bounds(list(columns.values()))
+    to_pair: dict[str, dict[Series, _Values]] = defaultdict(dict)  # by metric
     for series, own in columns.items():
         metrics = {name: own[name] for name in STORED_METRICS} | _derived(series, own, bound_bps)
         rows = moments(np.array(list(metrics.values()), np.float64))
         yield [series.stem] * len(rows), list(metrics), [""] * len(rows), rows
-    for one, other in itertools.combinations(columns, 2):
-        row = moments(*_paired_rates(columns[one], columns[other]))
-        yield [one.stem, other.stem], [RATE, RATE], [other.stem, one.stem], np.array([row, row[[0, 2, 1, 4, 3, 5]]])
+        for name in metrics.keys() & {RATE, *compared}:
+            to_pair[name][series] = _Values(own["drop"], metrics[name].astype(np.float64))
     for (series, part), rows in tables.items():
-        if part != "drops" and len(rows):
-            names, value = rows["metric"].combine_chunks().dictionary_encode(), rows["value"].to_numpy()
-            source = "" if part == OWN_NUMBERS else part.partition("/")[2]
-            for number, name in enumerate(names.dictionary.to_pylist()):
-                yield (
-                    [series.stem],
-                    [f"{source}/{name}"],
-                    [""],
-                    moments(value[None, names.indices.to_numpy() == number]),
-                )
+        for key, found in _users_values(part, rows) if part != "drops" and len(rows) else ():
+            yield [series.stem], [key], [""], moments(found.values[None])
+            if key.partition("/")[2] in compared:
+                to_pair[key][series] = found
+    for key, by_series in sorted(to_pair.items()):
+        for one, other in itertools.combinations(by_series, 2):
+            both = _paired(by_series[one], by_series[other])
+            yield [one.stem, other.stem], [key, key], [other.stem, one.stem], moments(both, both[::-1])
+
+
+def _users_values(part: str, rows: pa.Table) -> Iterator[tuple[str, _Values]]:
+    """Those of a shard of the table `metrics`, by their key in a survey."""
+    names, source = rows["metric"].combine_chunks().dictionary_encode(), part.partition("/")[2]
+    for number, name in enumerate(names.dictionary.to_pylist()):
+        is_named = names.indices.to_numpy() == number
+        found = _Values(rows["drop"].to_numpy()[is_named], rows["value"].to_numpy()[is_named])
+        yield f"{'' if part == OWN_NUMBERS else source}/{name}", found
 
 
 def _tightest_bounds(every: Sequence[Mapping[str, Any]]) -> tuple[int, Floats] | None:
@@ -190,9 +214,9 @@ def _derived(series: Series, own: Mapping[str, Any], bounds: tuple[int, Floats] 
     return derived
 
 
-def _paired_rates(one: Mapping[str, Any], other: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    """On the drops that both have."""
-    if np.array_equal(one["drop"], other["drop"]):
-        return one[RATE], other[RATE]
-    _, ours, theirs = np.intersect1d(one["drop"], other["drop"], assume_unique=True, return_indices=True)
-    return one[RATE][ours], other[RATE][theirs]
+def _paired(one: _Values, other: _Values) -> Floats:
+    """The values of both on the drops that both have, (side, drop)."""
+    if np.array_equal(one.drops, other.drops):
+        return np.array([one.values, other.values])
+    _, ours, theirs = np.intersect1d(one.drops, other.drops, assume_unique=True, return_indices=True)
+    return np.array([one.values[ours], other.values[theirs]])

@@ -36,7 +36,9 @@ class Look:
 
     def narrowed(self, summary: Summary) -> Summary:
         varying = tuple(key for key in summary.varying if key not in self.where)
-        return replace(summary, means=self.rows(summary.means), varying=varying)
+        return replace(
+            summary, means=self.rows(summary.means), shown_gains=self.rows(summary.shown_gains), varying=varying
+        )
 
     def rows(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Those that are chosen, with the curves in the order asked for."""

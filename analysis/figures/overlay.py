@@ -1,6 +1,8 @@
 """One plot in an axes that may hold earlier plots, or share an axis with them. No value may land under a wrong name."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any, Self
 
@@ -11,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedFormatter, FuncFormatter
 
 from hcnsim.analysis.figures.style import open_to_maths
-from hcnsim.analysis.labels import Scale, plain
+from hcnsim.analysis.labels import Scale, is_maths, plain
 
 _TAG = "hcnsim_overlay"  # on its lines and images, so that what is cleared away is forgotten
 
@@ -44,16 +46,16 @@ class Overlay:
         if _has_categories(self._axis(side)):
             raise CannotOverlayError(f"its {side} axis shows names, and {key} is a number")
         self._sides_of_numbers.add(side)
-        scale = self.with_earlier_prefix(side, key, scale)
+        scale = self.with_earlier_prefix(side, scale)
         self._label(side, scale.label)
         return scale
 
-    def with_earlier_prefix(self, side: str, key: str, scale: Scale) -> Scale:
+    def with_earlier_prefix(self, side: str, scale: Scale) -> Scale:
         """Mbit/s beside Gbit/s would be wrong by a thousand."""
         for overlay in self._sharing_axis(side):
             earlier = overlay._scales.get(side, scale)
             if earlier.unit == scale.unit and earlier.divisor != scale.divisor:
-                scale = Scale.of(key, [2 * earlier.divisor])
+                scale = replace(scale, power=earlier.power)
         self._scales[side] = scale
         return scale
 
@@ -74,6 +76,15 @@ class Overlay:
         open_to_maths(axis.get_ticklabels())
         (self.ax.set_xlim if side == "x" else self.ax.set_ylim)(-0.5, len(every) - 0.5)
         return {name: every.index(name) for name in names}
+
+    def note(self, text: str) -> None:
+        """A line of small print under the axes, unless it is there."""
+        found = (one for one in self.ax.texts if one.get_gid() == _TAG)
+        small_print = next(found, None) or self.ax.annotate(
+            "", (0.5, 0), (0, -3), self.ax.xaxis.label, "offset points", ha="center", va="top", size=8, gid=_TAG
+        )
+        if (lines := textwrap.fill(text, 50)) not in small_print.get_text():
+            small_print.set_text(f"{small_print.get_text()}\n{lines}".strip())
 
     def row(self, name: str) -> str:
         """The name for a row of its own."""
@@ -114,7 +125,8 @@ class Overlay:
         return _overlays_in(shared.get_siblings(self.ax))
 
     def _label(self, side: str, label: str) -> None:
-        self._labels[side] = label
+        is_long = side == "y" and len(label) > 42 and not is_maths(label)
+        self._labels[side] = textwrap.fill(label, 36) if is_long else label
         labels = (overlay._labels.get(side) for overlay in (*self._earlier, self))
         self._axis(side).set_label_text(" or\n".join(dict.fromkeys(filter(None, labels))))
 

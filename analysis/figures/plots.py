@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.moments import Floats
+from hcnsim.analysis.estimates.summary import count_column, rough_column
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick
-from hcnsim.analysis.labels import Scale, is_maths, plain
-from hcnsim.analysis.store.columns import METRICS
+from hcnsim.analysis.labels import ROUGH, Scale, is_maths, plain
 
 Styles = Mapping[str, Mapping[str, Any]]
 
@@ -37,6 +37,22 @@ def _by_allocator(rows: pl.DataFrame, styles: Styles) -> Iterator[tuple[str, pl.
 def _estimates(rows: pl.DataFrame, metric: str, divisor: float) -> Any:
     """Values, lower ends and upper ends; NaN where there is none."""
     return rows[[metric, f"{metric}_ci_low", f"{metric}_ci_high"]].to_numpy().T / divisor
+
+
+def _mark(rows: pl.DataFrame, plot: Overlay, metrics: Sequence[str], x: Any, y: Any) -> None:
+    """Rings the points whose interval is rough."""
+    is_rough = rows.select(pl.any_horizontal(map(rough_column, metrics))).to_series().to_numpy()
+    if is_rough.any():
+        x, y, size = np.asarray(x)[is_rough], np.asarray(y)[is_rough], 6 * rcParams["lines.markersize"] ** 2
+        plot.ax.scatter(x, y, size, facecolors="none", edgecolors="#cc0000", linewidths=0.8, zorder=3, clip_on=False)
+        plot.note(f"○ {ROUGH}")
+
+
+def note_fewer_drops(rows: pl.DataFrame, plot: Overlay, metric: str) -> None:
+    """Says so if a mean of the panel leaves drops out."""
+    counted, drops = rows.sort(pl.col(count_column(metric)) / pl.col("drops"))[[count_column(metric), "drops"]].row(0)
+    if 0 < counted < drops:
+        plot.note(f"Drops without a value are left out: as few as {counted:,} of {drops:,} remain.")
 
 
 def curves(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale, axis: str) -> None:
@@ -60,6 +76,7 @@ def curves(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale
         else:
             plot.ax.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
         plot.curve(name, x, mean, markevery=1 if is_text else max(1, len(of_curve) // 15), **style)
+        _mark(of_curve, plot, [metric], x, mean)
     if values.dtype.is_integer() and not is_text:
         plot.ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
@@ -74,14 +91,18 @@ def dots(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: 
         style["linestyle"] = "none"
         ax.errorbar(mean, place, xerr=[[mean - low], [high - mean]], capsize=5, **style)
         ax.annotate(f"{mean:.4g}", (mean, place), xytext=(0, 8), textcoords="offset points", ha="center", fontsize=8)
+        _mark(of_curve[:1], plot, [metric], [mean], [place])
     ax.set_ylim(max(ax.get_ylim()), -0.7)
     ax.margins(x=0.1)
 
 
-def trade_off(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale, against: str) -> None:
+def trade_off(
+    rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale: Scale, against: str, across: Scale
+) -> None:
     """One metric against another, with both intervals. Run time is drawn on a logarithmic axis."""
     ax, is_time = plot.ax, against == "runtime_s"
-    across = Scale(METRICS[against].label, unit="s") if is_time else Scale.of(against, rows[against])
+    if is_time:  # its ticks have the unit
+        across = Scale(across.name, "s")
     across, scale = plot.numbers("x", against, across), plot.numbers("y", metric, scale)
     for name, of_curve, style in _by_allocator(rows, styles):
         x, left, right = _estimates(of_curve, against, across.divisor)
@@ -91,6 +112,7 @@ def trade_off(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, sc
         if len(of_curve) == 1:
             style["linestyle"] = "none"
         plot.curve(name, x, y, markersize=1.4 * rcParams["lines.markersize"], **style)
+        _mark(of_curve, plot, [metric, against], x, y)
     if is_time:
         ax.set_xscale("log")
         label_decades(ax.xaxis, "s" if across.divisor == 1 else "")
@@ -111,13 +133,14 @@ def heat_map(
         for row, column in np.argwhere(~np.isnan(grid)):
             ink = "white" if norm(grid[row, column]) < 0.55 else "black"
             plot.ax.text(column, row, f"{grid[row, column]:.4g}", ha="center", va="center", color=ink, fontsize=8)
+    _mark(rows, plot, [metric], [across[x] + 0.3 for x in rows[axes[0]]], [up[y] + 0.3 for y in rows[axes[1]]])
     plot.ax.grid(False)
     return image
 
 
 def _grid_places(rows: pl.DataFrame, plot: Overlay, side: str, axis: str) -> dict[Any, int]:
     """The row or column of each value. Each goes by its value in full, whatever prefix its tick shows."""
-    values, along = rows[axis].unique().sort(), plot.with_earlier_prefix(side, axis, Scale.along(axis, rows))
+    values, along = rows[axis].unique().sort(), plot.with_earlier_prefix(side, Scale.along(axis, rows))
 
     def shown(name: str, ticks: int) -> str:
         if along.divisor != 1 and re.fullmatch(r"[\d.e+-]+", name):

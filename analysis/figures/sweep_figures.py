@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from hcnsim.analysis.estimates.gains import GAIN
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
-from hcnsim.analysis.estimates.summary import GAIN, Summary
+from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary
 from hcnsim.analysis.figures import plots
 from hcnsim.analysis.figures.look import Look, on_every_value
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
@@ -25,7 +26,7 @@ from hcnsim.analysis.figures.style import (
     styles,
     widen_for_ticks,
 )
-from hcnsim.analysis.labels import Scale, settings
+from hcnsim.analysis.labels import settings
 from hcnsim.analysis.store.columns import METRICS
 from hcnsim.analysis.store.series import View
 
@@ -48,12 +49,12 @@ class SweepFigures:
         """Each figure with its file name. The main one comes first."""
         means, view = self.summary.means, self.view
         for metric in self.summary.columns_of(view.metric) if self.can_plot_across else ():
-            stem = re.sub(r"[^\w.=+-]+", "_", metric).rstrip("_")
+            stem = GAIN if metric == SHOWN_GAIN else re.sub(r"[^\w.=+-]+", "_", metric).rstrip("_")
             if self.is_grid:
                 yield "heat_map" + stem.removeprefix(view.metric), self.heat_maps(metric)
             yield (f"{stem}_by_{view.against}" if view.against else stem), self.curves(metric)
-        if means[GAIN].count() and self.can_plot_across and view.metric != GAIN:
-            yield "gain", self.curves(GAIN)
+        if len(self.summary.shown_gains) and self.can_plot_across and view.metric != GAIN:
+            yield "gain", self.curves(SHOWN_GAIN)
         if self.links is not None:
             for quantity in QUANTITIES:
                 yield f"cdf_{quantity}", self.cdfs(quantity)
@@ -82,23 +83,26 @@ class SweepFigures:
         is_trade_off = across in METRICS or across in self.summary.own_metrics
         along = self._axes[:1] if is_trade_off or across in self.view.tied else [across]
         keys = [key for key in self.summary.varying if key not in along]
-        rows = on_every_value(self.summary.means, keys if is_trade_off else [*keys, across or ""]).drop_nulls(metric)
+        rows = on_every_value(
+            self.summary.rows_with(metric), keys if is_trade_off else [*keys, across or ""]
+        ).drop_nulls(metric)
         if self.view.against and len(looks) == len(keys) == 1 and 1 < rows[keys[0]].n_unique() <= _MOST_CURVES:
             # With one allocator, the values of the other key can be the curves.
             names = [f"{curve}, {settings({keys[0]: value})}" for curve, value in rows[["curve", *keys]].rows()]
             rows, keys = rows.with_columns(curve=pl.Series(names)), []
             looks = self._styles(rows)
-        scale = (
-            Scale(f"Gain over {rows['baseline_label'][0]} (%)") if metric == GAIN else Scale.of(metric, rows[metric])
-        )
+        scale = self.summary.scale(metric)
         height = 3.7 if across else 1.3 + 0.4 * len(looks)
         figure, filled = self._panels(rows, keys, height=height, sharey=bool(across), sharex=not across)
         for group, ax in filled:
             with Overlay(ax, self.source) as plot:
+                for shown in (metric, across) if is_trade_off and across else (metric,):
+                    plots.note_fewer_drops(group, plot, shown)
                 if across is None:
                     plots.dots(group, plot, looks, metric, scale)
                 elif is_trade_off:
-                    plots.trade_off(group.sort(self._axes[:1] or "seed"), plot, looks, metric, scale, across)
+                    in_order = group.sort(self._axes[:1] or "seed")
+                    plots.trade_off(in_order, plot, looks, metric, scale, across, self.summary.scale(across))
                 else:
                     plots.curves(group, plot, looks, metric, scale, across)
         axes = [ax for _, ax in filled]
@@ -108,7 +112,7 @@ class SweepFigures:
             make_logarithmic(axes, "x")
         if log_y and across:
             make_logarithmic(axes, "y")
-        elif metric == GAIN:
+        elif metric == SHOWN_GAIN:
             for ax in axes:
                 (ax.axhline if across else ax.axvline)(0, color="black", linewidth=0.8)
         elif across and not is_trade_off and not self.ax and min(ax.dataLim.ymin for ax in axes) >= 0:
@@ -120,14 +124,15 @@ class SweepFigures:
     def heat_maps(self, metric: str) -> Figure:
         grid = tuple(self._axes[:2])
         keys = ["curve", *(key for key in self.summary.varying if key not in grid)]
-        rows = on_every_value(self.summary.means, self.summary.varying).drop_nulls(metric)
-        scale = Scale.of(metric, rows[metric])
+        rows = on_every_value(self.summary.rows_with(metric), self.summary.varying).drop_nulls(metric)
+        scale = self.summary.scale(metric)
         values = rows[metric].to_numpy() / scale.divisor
         figure, filled = self._panels(rows, keys)
         is_log = "y" in self.look.log and values.min() > 0
         norm = (LogNorm if is_log else Normalize)(values.min(), values.max())
         for group, ax in filled:
             with Overlay(ax, self.source) as plot:
+                plots.note_fewer_drops(group, plot, metric)
                 image = plots.heat_map(group, plot, metric, scale, grid, norm)
         axes = [ax for _, ax in filled]
         if self.look.style != "column" and not self.ax:

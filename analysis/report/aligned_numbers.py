@@ -6,17 +6,21 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 
-from hcnsim.analysis.labels import half_width_of
+from hcnsim.analysis.labels import estimate, half_width_of, is_lopsided, with_ends
 
-Estimate = tuple[float | None, float | None]  # a value, and the upper end of its interval
+Estimate = tuple[float | None, float | None, float | None]  # a value, and the ends of its interval
 
 HIDE, SHOW = "\ue000", "\ue001"  # text between these takes its room, but is not printed
 _MOST_DECIMALS = 8
 
 
-def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: int | None = None) -> list[str]:
+def aligned_estimates(
+    estimates: Sequence[Estimate], marks: Sequence[str], sign: str = "", decimals: int | None = None
+) -> list[str]:
     """All with the decimals that the typical one needs. A value that would show as 0 gets a power of ten."""
-    known = [(value, half_width_of(value, high)) for value, high in estimates if value is not None]
+    if any(value is not None and is_lopsided(value, low, high) for value, low, high in estimates):
+        return [_by_its_ends(*ends) + mark for ends, mark in zip(estimates, marks, strict=True)]
+    known = [(value, half_width_of(value, high)) for value, _, high in estimates if value is not None]
     may_use_powers = decimals is None
     if decimals is None:
         needs = [_decimals_needed(*both) for both in known if any(both)]
@@ -27,7 +31,8 @@ def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: i
     unit = 10.0**-decimals
     digits = max((len(f"{half_width:.{decimals}f}") for _, half_width in known), default=0)
 
-    def cell(value: float, half_width: float) -> str:
+    def cell(value: float, high: float | None) -> str:
+        half_width = half_width_of(value, high)
         if may_use_powers and 4 * half_width < abs(value) < unit / 2:
             return re.sub(r"e([+-])0", r"e\1", f"{value:{sign}.1e}")
         if not half_width:
@@ -35,7 +40,12 @@ def aligned_estimates(estimates: Sequence[Estimate], sign: str = "", decimals: i
         spread = f"{max(half_width, unit):.{decimals}f}"  # never 0, which would claim too much
         return f"{value:{sign}.{decimals}f} ± {_hidden('0' * (digits - len(spread)))}{spread}"
 
-    return aligned(["" if value is None else cell(value, half_width_of(value, high)) for value, high in estimates])
+    cells = ["" if value is None else cell(value, high) for value, _, high in estimates]
+    return aligned([text and text + mark for text, mark in zip(cells, marks, strict=True)])
+
+
+def _by_its_ends(value: float | None, low: float | None, high: float | None) -> str:
+    return estimate(value, low, high) if value is None or low is None or high is None else with_ends(value, low, high)
 
 
 def aligned_values(values: Sequence[float]) -> list[str]:

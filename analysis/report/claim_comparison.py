@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from hcnsim.analysis.estimates.mean_gain import mean_gain
-from hcnsim.analysis.estimates.summary import summarise
-from hcnsim.analysis.labels import estimate, plain
+from hcnsim.analysis.estimates.moments import RATE
+from hcnsim.analysis.estimates.summary import Summary, rough_column, summarise
+from hcnsim.analysis.labels import ROUGH, estimate, plain
 from hcnsim.analysis.report.printed_numbers import CLAIMS, Claim
 from hcnsim.analysis.report.text_tables import Table
 from hcnsim.analysis.store.columns import SCENARIO
@@ -29,6 +30,7 @@ FEWEST_DROPS = 3
 class Comparison:
     frame: pl.DataFrame  # claim, paper, ours, ci_low, ci_high, note, most_drops; ours is null where results are missing
     changes: tuple[str, ...]  # how the settings behind our numbers differ from the paper's
+    rough: tuple[str, ...]  # the claims that rest on a mean with a rough interval
 
     @property
     def _measured(self) -> pl.DataFrame:
@@ -37,10 +39,15 @@ class Comparison:
     @property
     def table(self) -> Table:
         rows = [
-            (claim + (" *" if note else ""), f"{paper:g}", estimate(ours, ci_high), _count(drops))
-            for claim, paper, ours, _, ci_high, note, drops in self._measured.rows()
+            (
+                claim + (" *" if note else ""),
+                f"{paper:g}",
+                estimate(ours, ci_low, ci_high) + (" †" if claim in self.rough else ""),
+                _count(drops),
+            )
+            for claim, paper, ours, ci_low, ci_high, note, drops in self._measured.rows()
         ]
-        return Table(["Claim", "Paper", "Ours", "Most drops"], rows, 1)
+        return Table(["Claim", "Paper", "Ours", "Most drops"], rows, 1, [f"† {ROUGH}"] if self.rough else [])
 
     @property
     def notes(self) -> list[str]:
@@ -69,12 +76,13 @@ def most_drops(paper: float, ours: float, half_width: float, drops: int) -> floa
     return float(math.floor(drops * half_width**2 / ((paper - ours) ** 2 - half_width**2)))
 
 
-def compare(selections: Sequence[Selection], as_in_paper: AsInPaper) -> Comparison | None:
-    """None if the selections hold the results for no claim."""
-    by_name, rows = {selection.view.name: selection for selection in selections}, list[tuple[object, ...]]()
+def compare(sweeps: Sequence[tuple[Selection, Summary]], as_in_paper: AsInPaper) -> Comparison | None:
+    """None if the sweeps hold the results for no claim."""
+    by_name = {selection.view.name: (selection, summary) for selection, summary in sweeps}
+    rows, rough = list[tuple[object, ...]](), list[str]()
     changes: dict[str, None] = {}
     for claim in CLAIMS:
-        selection = by_name.get(claim.sweep)
+        selection, summary = by_name.get(claim.sweep, (None, None))
         chosen = _choose(claim, selection, as_in_paper(claim.sweep)) if selection else None
         value, half_width, drops = _measure(claim, chosen) if chosen else (None, None, 0)
         own = (
@@ -83,6 +91,8 @@ def compare(selections: Sequence[Selection], as_in_paper: AsInPaper) -> Comparis
             else []
         )
         changes |= dict.fromkeys(own)
+        if chosen and summary and _is_rough(claim, chosen, summary):
+            rough.append(claim.text)
         if value is None or half_width is None:
             rows.append((claim.text, float(claim.paper), value, None, None, None, None))
             continue
@@ -96,7 +106,13 @@ def compare(selections: Sequence[Selection], as_in_paper: AsInPaper) -> Comparis
     frame = pl.DataFrame(
         rows, {"claim": pl.String, **numbers, "note": pl.String, "most_drops": pl.Float64}, orient="row"
     )
-    return Comparison(frame, tuple(changes)) if frame["ours"].count() else None
+    return Comparison(frame, tuple(changes), tuple(rough)) if frame["ours"].count() else None
+
+
+def _is_rough(claim: Claim, chosen: Selection, summary: Summary) -> bool:
+    rows = summary.means.filter(rough_column(RATE if claim.baseline else "iterations"))
+    rough = set(rows[["scenario_id", "allocator_id", "seed"]].rows())
+    return any((one.scenario_id, one.allocator_id, one.seed) in rough for one in chosen.series)
 
 
 def _changes(claim: Claim, series: Series, originals: Mapping[str, Series]) -> list[str]:

@@ -10,7 +10,7 @@ import jinja2
 
 from hcnsim.analysis.labels import plain
 from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
-from hcnsim.analysis.store.columns import SCENARIO
+from hcnsim.analysis.store.columns import SCENARIO, giving_way
 from hcnsim.analysis.store.files.folder import Folder
 
 MOST_ROWS = 400
@@ -37,7 +37,7 @@ def _figure_order(title: str) -> tuple[float, str]:
 
 def _section(sweep: SweepReport) -> dict[str, Any]:
     view, means = sweep.selection.view, sweep.summary.means
-    origins = sweep.selection.origins
+    origins, renamed = sweep.selection.origins, giving_way(SCENARIO, sweep.summary.own_metrics)
     libraries = (f"{name} {version}" for origin in origins for name, version in origin.libraries.items())
     return {
         "name": view.name,
@@ -46,7 +46,9 @@ def _section(sweep: SweepReport) -> dict[str, Any]:
         "table": sweep.table,
         "links_table": sweep.links_table,
         "uneven": means["drops"].n_unique() > 1,
-        "settings": {key: ", ".join(map(plain, means[key].unique().sort())) for key in [*SCENARIO, "seed"]},
+        "settings": {
+            key: ", ".join(map(plain, means[renamed.get(key, key)].unique().sort())) for key in [*SCENARIO, "seed"]
+        },
         "varying": sweep.summary.varying,
         "allocators": means[["label", "allocator_params"]].unique(maintain_order=True).rows(),
         "commands": list(dict.fromkeys(origin.command for origin in origins)),

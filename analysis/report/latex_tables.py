@@ -8,10 +8,11 @@ from typing import Any
 
 import polars as pl
 
+from hcnsim.analysis.estimates.gains import ENDS
 from hcnsim.analysis.estimates.moments import RATE
-from hcnsim.analysis.estimates.summary import GAIN, Summary
+from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column, rough_column
 from hcnsim.analysis.figures.look import on_every_value
-from hcnsim.analysis.labels import Scale, is_maths, plain
+from hcnsim.analysis.labels import ROUGH, Scale, is_maths, plain
 from hcnsim.analysis.report.aligned_numbers import HIDE, SHOW, aligned, aligned_estimates, aligned_values
 from hcnsim.analysis.report.text_tables import Table, plotted_metrics
 from hcnsim.analysis.store.series import View
@@ -30,6 +31,7 @@ _SYMBOLS = str.maketrans(
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"}
     | {"±": r"$\pm$", "µ": r"$\mu$", "°": r"$^\circ$", "×": r"$\times$", "′": "$'$", "−": "$-$", "∞": r"$\infty$"}
     | {HIDE: r"\hphantom{", SHOW: "}"}
+    | {"†": r"$^\dagger$", "‡": r"$^\ddagger$"}
     | {"≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$"}
     | {letter: rf"$\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)}
 )
@@ -105,23 +107,52 @@ def _by_allocator(
     rows: pl.DataFrame, keys: Sequence[str], metric: str, scale: Scale, sign: str = "", decimals: int | None = None
 ) -> list[str]:
     """A row for each point and a column for each allocator. Those that do not fit go in a further tabular."""
-    high = pl.col(f"{metric}_ci_high") if f"{metric}_ci_high" in rows else pl.lit(None, pl.Float64)
+    ends = [
+        (pl.col(metric + end) / scale.divisor if metric + end in rows else pl.lit(None)).alias(f"end{end}")
+        for end in ENDS
+    ]
+    marks = pl.lit("")
+    if rough_column(metric) in rows:
+        marks = pl.when(rough_column(metric)).then(pl.lit("†")).otherwise(marks)
+        marks += pl.when(_has_fewer_drops(metric)).then(pl.lit("‡")).otherwise(pl.lit(""))
     rows = on_every_value(rows, keys)
     points = rows.select(keys).unique().sort(keys).rows() if keys else [()]
     named = [_key_column(key, [point[place] for point in points], rows) for place, key in enumerate(keys)]
     groups: list[list[_Column]] = [[]]
     for (curve,), of_curve in rows.group_by("curve", maintain_order=True):
-        estimates = of_curve.select(value=pl.col(metric) / scale.divisor, high=high / scale.divisor).rows()
+        estimates = of_curve.select(*ends, marks=marks).rows()
         by_point = dict(zip(of_curve.select(keys).rows() or [()], estimates, strict=False))
-        column = _Column(
-            str(curve), aligned_estimates([by_point.get(at, (None, None)) for at in points], sign, decimals)
-        )
+        found = [by_point.get(at, (None, None, None, "")) for at in points]
+        cells = aligned_estimates([row[:3] for row in found], [row[3] for row in found], sign, decimals)
+        column = _Column(str(curve), cells)
         if not any(column.cells):
             continue
         if groups[-1] and sum(other.width_pt for other in [*named, *groups[-1], column]) > _COLUMN_PT + _GAP_PT:
             groups.append([])
         groups[-1].append(column)
     return [_tabular(named, group, scale.label) for group in groups if group]
+
+
+def _has_fewer_drops(metric: str) -> pl.Expr:
+    return pl.col(count_column(metric)).is_between(0, pl.col("drops"), closed="none")
+
+
+def _notes(summary: Summary, metrics: Sequence[str]) -> list[str]:
+    """What the marks in the tabulars of these metrics mean."""
+    notes: dict[str, None] = {}
+    for metric in metrics:
+        rows = summary.rows_with(metric)
+        if rows[rough_column(metric)].any():
+            notes[f"†{ROUGH}"] = None
+        if len(fewer := rows.filter(_has_fewer_drops(metric)).sort(count_column(metric))):
+            notes[
+                f"‡Of fewer drops than the run: as few as {fewer[count_column(metric)][0]:,} of {fewer['drops'][0]:,}."
+            ] = None
+    return list(map(_small_print, notes))
+
+
+def _small_print(text: str) -> str:
+    return rf"\parbox{{{_COLUMN_PT - 40}pt}}{{\scriptsize {_latex(text)}}}"
 
 
 def _stacked(tabulars: Sequence[str]) -> bytes:
@@ -133,19 +164,19 @@ def _stacked(tabulars: Sequence[str]) -> bytes:
 
 def summary_latex(summary: Summary, view: View) -> dict[str, bytes]:
     """By file name."""
-    means, keys, tabulars = summary.means, summary.varying, []
-    for metric in plotted_metrics(summary, view) or [RATE]:
-        tabulars += _by_allocator(means, keys, metric, Scale.of(metric, means[metric]))
-    files = {"summary.tex": _stacked(tabulars)}
-    if baseline := means["baseline_label"].drop_nulls().first():
-        files["gain.tex"] = _stacked(_by_allocator(means, keys, GAIN, Scale(f"Gain over {baseline!s} (%)"), "+"))
+    metrics, keys = plotted_metrics(summary, view) or [RATE], summary.varying
+    tabulars = [one for metric in metrics for one in _by_allocator(summary.means, keys, metric, summary.scale(metric))]
+    files = {"summary.tex": _stacked(tabulars + _notes(summary, metrics))}
+    if len(summary.shown_gains):
+        tabulars = _by_allocator(summary.shown_gains, keys, SHOWN_GAIN, summary.scale(SHOWN_GAIN), "+")
+        files["gain.tex"] = _stacked(tabulars + _notes(summary, [SHOWN_GAIN]))
     return files
 
 
 def links_latex(links: pl.DataFrame, varying: Sequence[str]) -> bytes:
     keys = [*varying, "kind"]
-    tabulars = _by_allocator(links, keys, "sinr_db_p5", Scale("5th percentile of SINR (dB)"), decimals=1)
-    tabulars += _by_allocator(links, keys, "rate_bps_p5", Scale("5th percentile of rate (Mbit/s)", 1e6))
+    tabulars = _by_allocator(links, keys, "sinr_db_p5", Scale("5th percentile of SINR (dB)"))
+    tabulars += _by_allocator(links, keys, "rate_bps_p5", Scale("5th percentile of rate", "bit/s", 2))
     tabulars += _by_allocator(links, keys, "mmwave_percent", Scale("Links on mm-wave bands (%)"), decimals=1)
     if (links["off_percent"] > 0).any():
         tabulars += _by_allocator(links, keys, "off_percent", Scale("Pairs that are off (%)"), decimals=1)
@@ -157,4 +188,4 @@ def claims_latex(table: Table) -> bytes:
     rows = [table.headers, *zip(claims, *map(aligned, numbers), strict=True)]
     head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
     lines = [r"\begin{tabular}{@{}p{130pt}rrr@{}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-    return _stacked(["\n".join([*lines, r"\end{tabular}"])])
+    return _stacked(["\n".join([*lines, r"\end{tabular}"]), *map(_small_print, table.notes)])

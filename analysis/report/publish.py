@@ -10,7 +10,7 @@ import polars as pl
 from hcnsim.analysis.estimates.link_distributions import summarise_links
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.moments import Survey
-from hcnsim.analysis.estimates.summary import Summary, summarise
+from hcnsim.analysis.estimates.summary import Summary, published, summarise
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.report.claim_comparison import Comparison
 from hcnsim.analysis.report.latex_tables import claims_latex, links_latex, summary_latex
@@ -38,8 +38,14 @@ class Drawing:
 
     @property
     def inputs(self) -> str:
-        frames = [frame.write_json() for frame in (self.summary.means, self.links) if frame is not None]
-        return repr([frames, self.summary.varying, self.summary.own_metrics, self.view, self.look])
+        frames = [
+            frame.write_json()
+            for frame in (self.summary.means, self.summary.shown_gains, self.links)
+            if frame is not None
+        ]
+        return repr(
+            [frames, self.summary.varying, self.summary.own_metrics, self.summary.captions, self.view, self.look]
+        )
 
     @property
     def texts(self) -> list[object]:
@@ -47,7 +53,8 @@ class Drawing:
         means = self.summary.means
         heading = [] if self.look.style == "column" else [self.view.title or self.view.name]
         values = [value for key in ("curve", *self.summary.varying) for value in means[key].unique(maintain_order=True)]
-        return [*heading, *self.summary.varying, *self.summary.columns_of(self.view.metric), self.view.against, *values]
+        captions = [self.summary.scale(column).label for column in self.summary.columns_of(self.view.metric)]
+        return [*heading, *self.summary.varying, *captions, self.view.against, *values]
 
     def __call__(self) -> dict[str, bytes]:
         from hcnsim.analysis.figures.rendering import render
@@ -67,6 +74,7 @@ class SweepReport:
     drawing: Drawing
     table: Table
     links_table: Table | None
+    whole: Summary  # of the whole selection
     files: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
@@ -77,7 +85,7 @@ class SweepReport:
         selection = look.labelled(selection)
         whole = summarise(selection, surveys)
         summary, links, by_link = look.narrowed(whole), summarise_links(selection, whole.varying, surveys), None
-        files = {"summary.csv": as_csv(whole.means), "gains.csv": as_csv(whole.gains)}
+        files = {"summary.csv": as_csv(published(whole.means)), "gains.csv": as_csv(whole.gains)}
         files |= summary_latex(summary, selection.view)
         if links is not None:
             files["links_summary.csv"] = as_csv(links.select(pl.exclude("^.*_cdf$")))
@@ -90,6 +98,7 @@ class SweepReport:
             Drawing(summary, selection.view, links, look),
             summary_table(summary, selection.view),
             by_link,
+            whole,
             files,
         )
 
@@ -100,6 +109,18 @@ class SweepReport:
     @property
     def pngs(self) -> dict[str, bytes]:
         return {name: content for name, content in self.files.items() if name.endswith(".png")}
+
+    def replaces_other_settings(self) -> bool:
+        """Whether the summary that is in the folder has rows of settings which this one lacks."""
+        settings = ["scenario_id", "seed", "allocator", "allocator_params"]
+        try:
+            earlier, own = (
+                set(pl.read_csv(content or b"", columns=settings, infer_schema=False).rows())
+                for content in (self.selection.folder.read("summary.csv"), self.files["summary.csv"])
+            )
+        except pl.exceptions.PolarsError:
+            return False
+        return bool(earlier - own)
 
     def write(self, figures: Mapping[str, bytes]) -> None:
         """Write the tables. `figures` are the files of its drawing, which are in the folder already."""
@@ -126,7 +147,7 @@ class ClaimsReport:
 
     @property
     def inputs(self) -> str:
-        return self.comparison.frame.write_json()
+        return repr([self.comparison.frame.write_json(), self.comparison.rough])
 
     def __call__(self) -> dict[str, bytes]:
         from hcnsim.analysis.figures.claim_chart import claims_figure
@@ -134,7 +155,7 @@ class ClaimsReport:
         from hcnsim.analysis.figures.style import house_style
 
         with house_style():
-            return render(claims_figure(self.comparison.frame), "claims")
+            return render(claims_figure(self.comparison.frame, self.comparison.rough), "claims")
 
     def write(self, folder: Folder, figures: Mapping[str, bytes]) -> None:
         self.files.update(figures)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from hcnsim.analysis.estimates.gains import ENDS
 from hcnsim.analysis.estimates.moments import RATE
-from hcnsim.analysis.estimates.summary import Summary
-from hcnsim.analysis.labels import Scale, estimate, plain
+from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column, rough_column
+from hcnsim.analysis.labels import ROUGH, Scale, estimate, plain
 from hcnsim.analysis.store.columns import METRICS
 from hcnsim.analysis.store.series import View
 
@@ -17,6 +18,7 @@ class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int  # so many are aligned to the left; the numbers after them to the right
+    notes: Sequence[str] = ()
 
     def as_text(self, most_rows: int | None = None) -> str:
         shown = [self.headers, *self.rows[:most_rows]]
@@ -29,7 +31,7 @@ class Table:
             for row in shown
         ]
         hidden = len(self.rows) + 1 - len(shown)
-        return "\n".join(lines + ([f"... and {hidden:,} more rows"] if hidden else []))
+        return "\n".join(lines + ([f"... and {hidden:,} more rows"] if hidden else []) + list(self.notes))
 
 
 def as_csv(frame: pl.DataFrame) -> bytes:
@@ -48,23 +50,37 @@ def plotted_metrics(summary: Summary, view: View) -> list[str]:
     return [column for column in columns if column in METRICS or column in summary.own_metrics]
 
 
+def _estimates(rows: pl.DataFrame, column: str, scale: Scale, sign: str = "") -> list[str]:
+    ends = rows[[column + end for end in ENDS]].rows()
+    return [estimate(value, low, high, scale.divisor, sign) for value, low, high in ends]
+
+
+def _marked(rows: pl.DataFrame, column: str, scale: Scale, sign: str = "") -> list[str]:
+    cells = zip(_estimates(rows, column, scale, sign), rows[rough_column(column)], strict=True)
+    return [f"{cell} †" if is_rough else cell for cell, is_rough in cells]
+
+
 def summary_table(summary: Summary, view: View) -> Table:
     means = summary.means
     columns = _keys(means, summary.varying)
     text_columns = len(columns)
     columns["Drops"] = [f"{drops:,}" for drops in means["drops"]]
     for metric in dict.fromkeys([RATE, *plotted_metrics(summary, view), *summary.own_metrics]):
-        scale = Scale.of(metric, means[metric])
-        columns[scale.label] = [
-            estimate(mean, high, scale.divisor) for mean, high in means[[metric, f"{metric}_ci_high"]].rows()
-        ]
-        if metric in summary.own_metrics and (means[f"{metric}_drops"] != means["drops"]).any():
-            columns[f"Drops with {metric}"] = [f"{drops:,}" for drops in means[f"{metric}_drops"]]
-    if baseline := means["baseline_label"].drop_nulls().first():
-        gains = means[["gain_percent", "gain_percent_ci_high"]].rows()
-        columns[f"Gain over {baseline!s} (%)"] = [estimate(gain, high, sign="+") for gain, high in gains]
-        columns["Paired drops"] = [f"{drops:,}" if drops else "" for drops in means["paired_drops"]]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)
+        scale, counts = summary.scale(metric), means[count_column(metric)]
+        columns[scale.label if scale.label not in columns else metric] = _marked(means, metric, scale)
+        if ((counts != means["drops"]) & ((counts > 0) | (metric in summary.own_metrics))).any():
+            columns[f"Drops with {metric}"] = [f"{drops:,}" for drops in counts]
+    if len(summary.shown_gains):
+        # An allocator that meets the reference at several places of an axis has several gains, and no room for them.
+        series, scale = ["scenario_id", "allocator_id", "seed"], summary.scale(SHOWN_GAIN)
+        gains = means[series].join(
+            summary.shown_gains.unique(series, keep="none"), series, "left", maintain_order="left"
+        )
+        columns[scale.label] = _marked(gains, SHOWN_GAIN, scale, "+")
+        columns["Paired drops"] = [f"{drops:,}" if drops else "" for drops in gains[count_column(SHOWN_GAIN)]]
+    rows = list(zip(*columns.values(), strict=True))
+    has_marks = any(cell.endswith(" †") for row in rows for cell in row[text_columns:])
+    return Table(list(columns), rows, text_columns, [f"† {ROUGH}"] if has_marks else [])
 
 
 def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:
@@ -74,6 +90,9 @@ def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:
     columns["On mm-wave (%)"] = [f"{share:.1f}" for share in links["mmwave_percent"]]
     if (links["off_percent"] > 0).any():
         columns["Off (%)"] = [f"{share:.1f}" for share in links["off_percent"]]
-    columns["5th pct. SINR (dB)"] = ["" if sinr_db is None else f"{sinr_db:.1f}" for sinr_db in links["sinr_db_p5"]]
-    columns["5th pct. rate (Mbit/s)"] = [f"{rate_bps / 1e6:.4g}" for rate_bps in links["rate_bps_p5"]]
+    for column, scale in (
+        ("sinr_db_p5", Scale("5th pct. SINR", "dB")),
+        ("rate_bps_p5", Scale("5th pct. rate", "bit/s", 2)),
+    ):
+        columns[scale.label] = _estimates(links, column, scale)
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)

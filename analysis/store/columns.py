@@ -34,6 +34,8 @@ LATER_KEYS = {
     "layout_near": LaterKey(Column("string", "Middle of the site"), None),
 }
 
+EARLIER_VALUES = {name: key.earlier for name, key in LATER_KEYS.items()}
+
 # The same for parameters that a built-in allocator or model gains after its release: {function: {parameter: earlier}}.
 LATER_PARAMETERS: dict[str, dict[str, Any]] = {}
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from hcnsim.analysis.store import shards
-from hcnsim.analysis.store.columns import CONSTANTS, ROWS
+from hcnsim.analysis.store.columns import CONSTANTS, EARLIER_VALUES, ROWS
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory, sweep_folders
 from hcnsim.analysis.store.migration import dated_versions
-from hcnsim.analysis.store.series import Origin, Series, View, table_of
+from hcnsim.analysis.store.series import Origin, Series, View, table_of, unnumbered
 from hcnsim.analysis.store.store_errors import DamagedShardError, StoreError, UnusableFolderError
 from hcnsim.analysis.store.versions import Version, read_versions
 
@@ -52,6 +52,9 @@ class Selection:
         view = replace(
             origins[0].view, name=folder.name, axes=axes, tied=tuple(filter(is_tied_by_all, tied)), places=places
         )
+        scenarios = [{**EARLIER_VALUES, **origin.config["scenario"]} for origin in origins]
+        if any(one != scenarios[0] for one in scenarios) or any(one.view.title != view.title for one in origins):
+            view = replace(view, title=unnumbered(view.title, folder.name))
         return cls(folder, view, series, versions, origins)
 
     def only(self, kept: Collection[Series]) -> "Selection":

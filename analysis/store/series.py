@@ -66,6 +66,12 @@ class View:
     tied: tuple[str, ...] = ()  # keys and parameters that move with the axes
     baseline: str | None = None  # the allocator that gains are over
     places: tuple[Any, ...] = ()  # (axis, allocator, parameters, value) of those that follow another's parameter
+    proposed: str | None = None  # the allocator whose gains over the others are shown instead
+
+
+def unnumbered(title: str | None, name: str) -> str | None:
+    """A title with the sweep's name in place of the number of the paper's figure."""
+    return title and re.sub(r"^Fig\. \w+(?=:)", lambda _: name, title)
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hcnsim.analysis.store.columns import LATER_KEYS, LATER_PARAMETERS
+from hcnsim.analysis.store.columns import EARLIER_VALUES, LATER_PARAMETERS
 from hcnsim.analysis.store.series import Origin, Series
 
 
 def upgraded_series(series: Series, origin: Origin) -> Series:
     """With the keys and parameters that came later, at the values that it was in effect run with."""
-    scenario = {name: key.earlier for name, key in LATER_KEYS.items()} | dict(series.scenario)
+    scenario = EARLIER_VALUES | dict(series.scenario)
     target = origin.config["allocator"][series.allocator].get("_target_", series.allocator)
     later = LATER_PARAMETERS.get(target.removeprefix("hcnsim.kernels.allocators."), {})
     params = json.dumps(later | json.loads(series.allocator_params), sort_keys=True)

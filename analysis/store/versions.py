@@ -29,6 +29,7 @@ class Version:
     params: Mapping[str, Any] = field(default_factory=dict)
     label: str | None = None
     code: str | None = None  # a digest of the source, or the revision of a built-in
+    captions: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # "label" and "unit", by metric
     # The rest is empty for a built-in, and for rows of format 1 whose code has not been run again.
     sources: Mapping[str, str] = field(default_factory=dict)  # text, by relative path
     files: Mapping[str, str] = field(default_factory=dict)  # a digest of each data file that is part of the id
@@ -41,6 +42,7 @@ class Version:
             newer if newer.recipe or not self.recipe else self,
             date=min(self.date, newer.date),
             label=newer.label or self.label,
+            captions={**self.captions, **newer.captions},
             sought=tuple(sorted({*self.sought, *newer.sought})),
             written=tuple(sorted({*self.written, *newer.written})),
         )

@@ -1,15 +1,18 @@
 """What the commands write and print when they end: summaries and figures, a short table, and where the files are."""
 
 import functools
+import shlex
 from collections.abc import Sequence
 
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.figures.glyphs import missing_glyphs
+from hcnsim.analysis.labels import plain
 from hcnsim.analysis.report.claim_comparison import compare
 from hcnsim.analysis.report.html_page import write_report
 from hcnsim.analysis.report.kept_figures import Picture
 from hcnsim.analysis.report.latex_tables import TOO_WIDE
 from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
+from hcnsim.analysis.store.columns import SCENARIO
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series, table_of
 from hcnsim.pipeline.commands.drawing import figures_of
@@ -27,7 +30,29 @@ def _pictures(sweeps: Sequence[SweepReport]) -> list[tuple[Folder, Picture]]:
     return [(sweep.selection.folder, sweep.drawing) for sweep in sweeps]
 
 
+def say_what_is_replaced(sweeps: Sequence[SweepReport]) -> None:
+    if folders := [str(sweep.selection.folder) for sweep in sweeps if sweep.replaces_other_settings()]:
+        Console().say(
+            f"This run replaces the figures and summary of other settings in {', '.join(folders)}. Their rows stay, "
+            "and hcnsim report draws them all. To keep questions apart, give each its own sweep.name or output."
+        )
+
+
+def _way_to_a_curve(sweep: SweepReport) -> str | None:
+    """For a multirun over a number, which gives a panel of dots for each value."""
+    view, means = sweep.selection.view, sweep.summary.means
+    keys = [key for key in sweep.summary.varying if key in SCENARIO and means[key].dtype.is_numeric()]
+    if view.axes or view.against or not keys:
+        return None
+    values = ",".join(map(plain, means[keys[0]].drop_nulls().unique().sort()))
+    return (
+        f"For curves along {keys[0]}: hcnsim report {shlex.quote(str(sweep.selection.folder))} --against {keys[0]}, "
+        f"or run with '+sweep.over.{keys[0]}=[{values}]'."
+    )
+
+
 def show_sweeps(sweeps: Sequence[SweepReport], pool: Pool) -> None:
+    say_what_is_replaced(sweeps)
     for sweep, figures in zip(sweeps, figures_of(_pictures(sweeps), pool), strict=True):
         _write(sweep, figures)
         print(f"\n{sweep.table.as_text(MOST_ROWS)}\n")
@@ -35,12 +60,14 @@ def show_sweeps(sweeps: Sequence[SweepReport], pool: Pool) -> None:
         parts = (part for chosen in sweep.selection.series.values() for part in chosen.firsts)
         tables = dict.fromkeys(f"{table_of(part)}/" for part in parts)
         print(f"In {sweep.selection.folder}/: {', '.join([*tables, *names])}")
+        if way := _way_to_a_curve(sweep):
+            print(way)
 
 
 def show_report(
     folder: Folder, sweeps: Sequence[SweepReport], problems: Sequence[str] = (), pool: Pool | None = None
 ) -> None:
-    comparison = compare([sweep.selection for sweep in sweeps], _as_in_paper)
+    comparison = compare([(sweep.selection, sweep.whole) for sweep in sweeps], _as_in_paper)
     claims = ClaimsReport(comparison) if comparison else None
     drawn = figures_of([*([(folder, claims)] if claims else []), *_pictures(sweeps)], pool)
     if claims:

@@ -69,6 +69,7 @@ and writes DIR/report.html. Nothing is simulated.
   --metric METRIC      Plot this instead of each sweep's own metric
   --against KEY        Plot it against this scenario key, or against another metric
   --baseline NAME      Give gains over this allocator
+  --proposed NAME      Give this allocator's gains over each of the others
   --allocators A,B     Draw only these, in this order
   --label NAME=TEXT    Call an allocator something else; may be repeated
   --where KEY=VALUE    Keep one value of a key, or one kind of link (kind=d2d); may be repeated

@@ -43,8 +43,9 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _show(sweeps: list["SweepReport"], pool: "Pool") -> None:
-    from hcnsim.pipeline.commands.closing_output import show_report
+    from hcnsim.pipeline.commands.closing_output import say_what_is_replaced, show_report
 
+    say_what_is_replaced(sweeps)
     print("Drawing the figures", file=sys.stderr)
     outputs = {sweep.selection.folder.path.rpartition("/")[0]: sweep.selection.folder for sweep in sweeps}
     for path, folder in outputs.items():
@@ -59,6 +60,8 @@ def _requests(overrides: Sequence[str], invocation: Invocation) -> dict[str, Req
     # A parameter of an allocator applies to the sweeps that have that allocator.
     tuning = {text: key_of(text).split(".")[1] for text in overrides if text.startswith("allocator.")}
     unused, requests, resolver = dict(tuning), dict[str, Request](), Resolver(invocation.code_folders)
+    if all("hcn_heu" in text for text in overrides if key_of(text) == "allocator"):
+        overrides = ["++sweep.proposed=hcn_heu", *overrides]  # as the paper states its gains
     for sweep in SWEEPS:
         untuned = [f"sweep={sweep}", *(text for text in overrides if text not in tuning)]
         present = compose(untuned, invocation).config["allocator"] if tuning else {}

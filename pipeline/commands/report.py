@@ -11,7 +11,7 @@ from hcnsim.pipeline.errors import InputError
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("report")
     parser.add_argument("folder", metavar="DIR")
-    for name in ("metric", "against", "baseline", "allocators", "log"):
+    for name in ("metric", "against", "baseline", "proposed", "allocators", "log"):
         parser.add_argument(f"--{name}", default="")
     parser.add_argument("--style", default="screen")
     parser.add_argument("--label", action="append", default=[])
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str]) -> int:
         print(f"error: {error} It is left out. Run its sweep again to recompute it.", file=sys.stderr)
     names = [name.strip() for name in re.findall(r"(?:\([^)]*\)|[^,])+", options.allocators.strip("[]"))]
     look = Look(options.style, names, labels, options.log, where)
-    shown = {name: getattr(options, name) for name in ("metric", "against", "baseline")}
+    shown = {name: getattr(options, name) for name in ("metric", "against", "baseline", "proposed")}
     selections, look = chosen(selections, look, shown)
     sweeps = [SweepReport.of(selection, look=look) for selection in selections]
     show_report(folder, sweeps, [str(error) for error in damage])

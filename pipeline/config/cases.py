@@ -82,6 +82,7 @@ class Case:
     point: Point
     allocators: tuple[Allocator, ...]
     metrics: tuple[Metric, ...]
+    captions: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of metrics and reported numbers
 
     def with_plugins(self, by_code_id: Mapping[str, Plugin]) -> "Case":
         def changed(plugin: Plugin) -> Plugin:
@@ -92,6 +93,7 @@ class Case:
             replace(self.point, values={**self.point.values, **models}),
             tuple(replace(allocator, plugin=changed(allocator.plugin)) for allocator in self.allocators),
             tuple(replace(metric, plugin=changed(metric.plugin)) for metric in self.metrics),
+            self.captions,
         )
 
     @property
@@ -115,6 +117,7 @@ class CaseBuilder:
         self._interpolations, self._spellings = composed.interpolations, composed.spellings
         self._config, self._resolver = config, resolver
         self._checked: dict[tuple[str, str], Any] = {}
+        self._may_report = False  # whether an allocator is a user's, and so may report numbers
 
     def cases(self, combinations: Sequence[Mapping[Key, Any]]) -> tuple[list[Case], list[str]]:
         """One case for each scenario, and the keys and parameters that differ between the combinations."""
@@ -131,6 +134,7 @@ class CaseBuilder:
                 earlier.point,
                 tuple({allocator.id: allocator for allocator in earlier.allocators + case.allocators}.values()),
                 tuple({metric.id: metric for metric in earlier.metrics + case.metrics}.values()),
+                case.captions,
             )
             differing |= {key: None for key, value in _settings(case).items() if first.setdefault(key, value) != value}
         return list(cases.values()), list(differing)
@@ -159,13 +163,18 @@ class CaseBuilder:
             config = self._config_at({**on_axes, **fixed})
         values = {key: self._scenario_value(("scenario", key), config, on_axes) for key in RULES} | {"layout": layout}
         point = Point(values, {key[1]: config["scenario"][key[1]] for key in on_axes if key[0] == "scenario"})
+        allocators = [
+            self._once(f"allocator.{name}", entry, self._allocator) for name, entry in config["allocator"].items()
+        ]
+        self._may_report = any(allocator.plugin.code for allocator in allocators)
+        metrics = {
+            name: self._once(f"metrics.{name}", entry, self._metric) for name, entry in config["metrics"].items()
+        }
         return Case(
             point,
-            tuple(
-                self._once(f"allocator.{name}", entry, self._allocator).at(point)
-                for name, entry in config["allocator"].items()
-            ),
-            tuple(self._once(f"metrics.{name}", entry, self._metric) for name, entry in config["metrics"].items()),
+            tuple(allocator.at(point) for allocator in allocators),
+            tuple(metric for metric, _ in metrics.values() if metric),
+            {name: caption for name, (_, caption) in metrics.items() if caption},
         )
 
     def _layout(self, config: Mapping[str, Any], on_axes: Mapping[Key, Any]) -> Layout | None:
@@ -223,11 +232,18 @@ class CaseBuilder:
             )
         return Allocator(name, self._resolver.resolve(key, entry, BUILT_IN, self._spellings), label, resources)
 
-    def _metric(self, key: str, entry: Any) -> Metric:
+    def _metric(self, key: str, entry: Any) -> tuple[Metric | None, dict[str, str]]:
+        """With its label and unit. An entry that has only those is for a number that an allocator reports."""
         name = key.removeprefix("metrics.")
         if problem := metric_name_problem(name):
             raise InputError(f"{key} cannot be a metric's name. {problem}.")
-        return Metric(name, self._resolver.resolve(key, entry, {}, self._spellings))
+        caption, entry = {}, dict(entry) if isinstance(entry, dict) else entry
+        for part in ("label", "unit") if isinstance(entry, dict) else ():
+            if text := checked(f"{key}._{part}_", entry.pop(f"_{part}_", None), str | None, Rule(f"Give its {part}")):
+                caption[part] = text
+        if caption and not entry and self._may_report:
+            return None, caption
+        return Metric(name, self._resolver.resolve(key, entry, {}, self._spellings)), caption
 
 
 def _settings(case: Case) -> dict[str, Any]:

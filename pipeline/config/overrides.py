@@ -8,7 +8,7 @@ from typing import Any
 from hcnsim.pipeline.value_checks import NUMBER
 
 # Keys whose values are paths or free text, which Hydra's grammar would refuse or take for numbers.
-_VERBATIM = re.compile(r"output|scenario\.layout|sweep\.name|sweep\.title|allocator\.[^.]+\._label_")
+_VERBATIM = re.compile(r"output|scenario\.layout|sweep\.name|sweep\.title|(allocator|metrics)\.[^.]+\._(label|unit)_")
 _SWEEP_FUNCTION = re.compile(r"(range|sort|shuffle|tag|glob|int|float|str)\(.*\)")
 
 
@@ -79,7 +79,7 @@ def quoted(override: str) -> str:
     if not _VERBATIM.fullmatch(key_of(override)) or not equals or value == "null" or value.startswith(("'", '"')):
         return override
     # A built-in allocator's file has no label yet, but nobody thinks of it as a new key.
-    return f"{'++' + key_of(key) if key.endswith('._label_') else key}={_in_quotes(value)}"
+    return f"{'++' + key_of(key) if key.endswith(('._label_', '._unit_')) else key}={_in_quotes(value)}"
 
 
 def _in_quotes(text: str) -> str:

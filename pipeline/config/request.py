@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
-from hcnsim.analysis.store.columns import AGAINST, LATER_KEYS, METRICS
-from hcnsim.analysis.store.series import Origin, View
+from hcnsim.analysis.store.columns import AGAINST, EARLIER_VALUES, METRICS
+from hcnsim.analysis.store.series import Origin, View, unnumbered
 from hcnsim.kernels.allocators.traits import BUILT_IN, Problem
 from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
 from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
-from hcnsim.pipeline.config.composing.compose import Composed
+from hcnsim.pipeline.config.composing.compose import Composed, compose
 from hcnsim.pipeline.config.composing.interpolation import Key, with_values
+from hcnsim.pipeline.config.composing.user_configs import packaged, shipped
 from hcnsim.pipeline.config.ignored_settings import ignored_settings, refuse_ignored
 from hcnsim.pipeline.config.overrides import key_of, keys_set
 from hcnsim.pipeline.config.points import RULES, Point, check_point
@@ -30,6 +31,7 @@ from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.setting_warnings import gathering, warn_of_setting
 from hcnsim.pipeline.value_checks import checked, checked_fields, section, shown, spelling_of
 
+RATE = "system_rate_bps"
 LIBRARIES = ("hcnsim", "numpy", "numba", "highspy", "pyarrow", "polars", "ray", "hydra-core")
 _RESERVED_NAMES = ("report.html", "claims.csv", "claims.tex", "claims.png", "claims.pdf", "drops")
 
@@ -120,9 +122,17 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     if sweep.zip and not axes:
         idle_settings.append("sweep.zip=true has no effect without lists in sweep.over.")
     view = View(
-        name, _title(sweep.title, name, composed), shown_axes, sweep.metric, sweep.against, tied, sweep.baseline, places
+        name,
+        _title(sweep.title, name, composed),
+        shown_axes,
+        sweep.metric,
+        sweep.against,
+        tied,
+        sweep.baseline,
+        places,
+        sweep.proposed,
     )
-    _check_view(view, cases[0])
+    _check_view(view, settings, cases[0])
 
     of_results = [
         text
@@ -143,13 +153,13 @@ def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
         "", composed.config, [*rules_of(RunSettings), "scenario", "allocator", "metrics", "sweep", "executor"]
     )
     # A user's own primary config may be older than these keys.
-    config = {"recompute": False, "spot_check": True} | config
-    config["sweep"] = {"zip": False, "baseline": None} | section(
+    config = {"recompute": False, "spot_check": True, "precision_metric": RATE, **config}
+    config["sweep"] = {"zip": False, "baseline": None, "proposed": None} | section(
         "sweep", config.get("sweep"), [*rules_of(SweepSettings), "over"]
     )
     config["executor"] = section("executor", config.get("executor"), rules_of(ExecutorSettings))
     config["scenario"] = section("scenario", config.get("scenario"), RULES)
-    config["scenario"] = {key: later.earlier for key, later in LATER_KEYS.items()} | config["scenario"]
+    config["scenario"] = EARLIER_VALUES | config["scenario"]
     if missing := RULES.keys() - config["scenario"].keys():
         raise InputError(f"scenario.{min(missing)} is missing. Give it a value.")
     for group in ("allocator", "metrics"):
@@ -191,20 +201,24 @@ def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
             allocator.plugin.built_in().check(Problem.of_scenario(scenario), **allocator.plugin.params)
 
 
-def _check_view(view: View, case: Case) -> None:
-    """Check the names of what is to be plotted. What a user's allocator reports is not known before it runs."""
+def _check_view(view: View, settings: RunSettings, case: Case) -> None:
+    """Check the names of metrics and allocators. What a user's allocator reports is not known before it runs."""
     user_metrics = [metric.name for metric in case.metrics]
     for name in set(user_metrics) & set(view.axes):
         raise InputError(f"metrics.{name} has the name of the axis sweep.over.{name}. Give the metric another.")
     may_report = any(allocator.plugin.code for allocator in case.allocators)
     for key, value, known in (
-        ("metric", view.metric, [*METRICS, *user_metrics]),
-        ("against", view.against, [*AGAINST, *view.axes, *view.tied, *user_metrics]),
+        ("sweep.metric", view.metric, [*METRICS, *user_metrics]),
+        ("precision_metric", settings.precision_metric, [*METRICS, *user_metrics]),
+        ("sweep.against", view.against, [*AGAINST, *view.axes, *view.tied, *user_metrics]),
     ):
         if value is not None and value not in known and not (may_report and value.isidentifier()):
-            raise InputError(f"sweep.{key}={value} is not known. {suggest(value, known, f'sweep.{key}=')}")
-    if view.baseline is not None and view.baseline not in [allocator.name for allocator in case.allocators]:
-        warn_of_setting(f"sweep.baseline={view.baseline} is not among the allocators, so it has no effect.")
+            raise InputError(f"{key}={value} is not known. {suggest(value, known, f'{key}=')}")
+    for key, wish in (("baseline", view.baseline), ("proposed", view.proposed)):
+        if wish is not None and wish not in [allocator.name for allocator in case.allocators]:
+            warn_of_setting(f"sweep.{key}={wish} is not among the allocators, so it has no effect.")
+    if settings.precision_metric != RATE and settings.precision is None:
+        warn_of_setting(f"precision_metric={settings.precision_metric} has no effect without precision.")
 
 
 def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Request:
@@ -269,12 +283,25 @@ def _sweep_name(name: str) -> str:
 
 
 def _title(title: str | None, name: str, composed: Composed) -> str | None:
-    """A sweep renamed on the command line is no longer the paper's figure: its name replaces the number."""
+    """A sweep with another name or scenario is no longer the paper's figure: its name replaces the number."""
     typed = {key_of(text) for text in composed.overrides}
-    renamed = "sweep.name" in typed and name != composed.sweep_file
-    if title and renamed and "sweep.title" not in typed and (number := re.match(r"Fig\. \w+(?=:)", title)):
-        return name + title.removeprefix(number[0])
+    if title == unnumbered(title, name) or "sweep.title" in typed:
+        return title
+    if "sweep.name" in typed and name != composed.sweep_file:
+        return unnumbered(title, name)
+    may_differ = composed.invocation.flags or any(key.startswith(("scenario", "sweep.over", "hydra")) for key in typed)
+    if may_differ and (sweep := _papers_sweep(title)):
+        own, papers = composed.config, compose([f"sweep={sweep}"]).config
+        if own["scenario"] != papers["scenario"] or list(own["sweep"]["over"] or {}) != list(papers["sweep"]["over"]):
+            return unnumbered(title, name)
     return title
+
+
+def _papers_sweep(title: str | None) -> str | None:
+    """The shipped sweep of this title. A user's own figure keeps its number."""
+    return next(
+        (name for name in packaged("sweep") if f'"{title}"' in shipped(f"sweep/{name}.yaml").read_text("utf-8")), None
+    )
 
 
 @functools.cache

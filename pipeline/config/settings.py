@@ -18,6 +18,7 @@ class RunSettings:
     links: Annotated[bool, Rule("Also store one row for each link")]
     gain_tables: Annotated[bool, Rule("Also store gain tables with each allocator's answers")]
     precision: Annotated[float | None, Rule("Add drops until each 95% half-width is within this fraction", 1e-6, 1)]
+    precision_metric: Annotated[str, Rule("The metric that precision holds to its target")]
     recompute: Annotated[bool, Rule("Compute the rows asked for again, and replace them")]
     spot_check: Annotated[bool, Rule("Compute a few stored drops of your functions again before their rows are reused")]
 
@@ -30,6 +31,7 @@ class SweepSettings:
     metric: Annotated[str, Rule("What to plot: one of the metrics below, or your own")]
     against: Annotated[str | None, Rule("A scenario key or metric to plot it against")]
     baseline: Annotated[str | None, Rule("The allocator that gains are over; by default hcn_heu, or the first")]
+    proposed: Annotated[str | None, Rule("Show the gains of this allocator over each of the others instead")]
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from hcnsim.analysis.estimates.description import describe
+from hcnsim.analysis.estimates.gains import GAIN
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
 from hcnsim.analysis.estimates.model_axes import variant_columns
-from hcnsim.analysis.estimates.summary import GAIN
 from hcnsim.analysis.figures.look import LOG_AXES, STYLES, Look, is_value
 from hcnsim.analysis.labels import plain
 from hcnsim.analysis.store.columns import AGAINST, METRICS, SCENARIO
@@ -18,6 +18,7 @@ from hcnsim.analysis.store.series import OWN_NUMBERS
 from hcnsim.pipeline.errors import InputError, suggest
 
 _KINDS = ["d2d", "cellular"]
+_ALLOCATORS = ("baseline", "proposed")  # the choices that name one
 
 
 def chosen(
@@ -25,7 +26,7 @@ def chosen(
 ) -> tuple[list[Selection], Look]:
     """The sweeps that have something of what is chosen, and the look with each curve under its new label.
 
-    `shown` may replace their metric, against and baseline.
+    `shown` may replace their metric, against, baseline and proposed.
     """
     for name, value, known in (("style", look.style, STYLES), ("log", look.log or "x", LOG_AXES)):
         _check(name, value, known)
@@ -33,16 +34,18 @@ def chosen(
     frames = [describe(selection) for selection in selections]
     every = pl.concat(frames, how="diagonal_relaxed")
     names = list(dict.fromkeys([*every["allocator"], *every["curve"]]))
-    are_built_in = all(value in (*AGAINST, GAIN, *QUANTITIES) for name, value in given.items() if name != "baseline")
+    are_built_in = all(
+        value in (*AGAINST, GAIN, *QUANTITIES) for name, value in given.items() if name not in _ALLOCATORS
+    )
     user_metrics = [] if are_built_in else [name for selection in selections for name in _user_metrics(selection)]
     axes = [axis for selection in selections for axis in selection.view.axes]
-    known_values = {
+    known_values: dict[str, Sequence[str]] = {
         "metric": [*METRICS, GAIN, *QUANTITIES, *user_metrics],
         "against": [*AGAINST, *axes, *user_metrics],
-        "baseline": [*names, *every["label"], *look.labels.values()],
+        **dict.fromkeys(_ALLOCATORS, (*names, *every["label"], *look.labels.values())),
     }
     for name, value in given.items():
-        _check(name, value if name == "baseline" else value.partition(" (")[0], known_values[name])
+        _check(name, value if name in _ALLOCATORS else value.partition(" (")[0], known_values[name])
     for name in look.allocators:
         _check("allocator", name, [*names, *look.labels.values()])
     for name in look.labels:
@@ -57,9 +60,9 @@ def chosen(
     labelled = [describe(look.labelled(selection)) for selection in selections] if look.labels else frames
     renamed = _new_labels(frames, labelled)
     look = replace(look, allocators=[renamed.get(name, name) for name in look.allocators])
-    if baseline := given.get("baseline"):
-        given["baseline"] = renamed.get(baseline, baseline)
-    views = [replace(selection, view=replace(selection.view, **dict[str, Any](given))) for selection in selections]
+    given |= {key: renamed.get(given[key], given[key]) for key in _ALLOCATORS if key in given}
+    changes: dict[str, Any] = {"proposed": None, **given} if "baseline" in given else given
+    views = [replace(selection, view=replace(selection.view, **changes)) for selection in selections]
     kept = [selection for selection in views if len(look.rows(describe(look.labelled(selection))))]
     if not kept:
         raise InputError("No stored row fits all that is chosen. Choose fewer allocators or values.")

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
+from hcnsim.analysis.estimates.gains import GAIN
 from hcnsim.analysis.estimates.link_distributions import summarise_links
 from hcnsim.analysis.estimates.link_tallies import QUANTITIES
-from hcnsim.analysis.estimates.summary import GAIN, summarise
+from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.drop_map import Site, draw_drop, drop_figure
 from hcnsim.analysis.figures.glyphs import missing_glyphs
 from hcnsim.analysis.figures.look import STYLES, Look
@@ -48,8 +49,8 @@ def _changeable(figure: Figure) -> Figure:
     return figure
 
 
-def main_figure(selection: Selection, look: Look, ax: Axes | None) -> Figure:
-    selection, metric = look.labelled(selection), selection.view.metric
+def main_figure(selection: Selection, look: Look, ax: Axes | None, *, of_gain: bool = False) -> Figure:
+    selection, metric = look.labelled(selection), GAIN if of_gain else selection.view.metric
     whole, links = summarise(selection), None
     if metric in QUANTITIES:
         look = replace(look, where={"kind": "d2d", **look.where})

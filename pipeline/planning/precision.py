@@ -7,6 +7,8 @@ executor, after a resume, and when more drops are stored.
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import polars as pl
+
 from hcnsim.analysis.estimates import statistics
 from hcnsim.analysis.estimates.moments import RATE, Survey
 from hcnsim.analysis.estimates.summary import merged_moments
@@ -45,38 +47,51 @@ class Targets:
 
         has_grown = False
         for job, request, precision, case, group in points:
-            half_width, drops, cap = relative_half_width(stock.surveys(group)), group[0].drops, request.settings.drops
+            metric, drops, cap = request.settings.precision_metric, group[0].drops, request.settings.drops
+            half_width = relative_half_width(stock.surveys(group), metric)
             if half_width <= precision:
                 continue
             if drops < cap:
                 self._grown[_key(job, case)] = next_count(drops, half_width, precision, cap)
                 has_grown = True
             else:
+                state = f"a half-width of {half_width:.2g}, above precision={precision:g}"
+                if math.isinf(half_width):
+                    state = f"too few values or events of {metric} for an interval that holds"
                 self._warn(
-                    f"{request.origin.view.name}, {case.point.in_words}: hit the cap of drops={cap} with a half-width "
-                    f"of {half_width:.2g}, above precision={precision:g}. Raise drops to go on."
+                    f"{request.origin.view.name}, {case.point.in_words}: hit the cap of drops={cap} with {state}. "
+                    "Raise drops to go on."
                 )
         return has_grown
 
 
 def _key(job: JobId, case: Case) -> tuple[str, ...]:
     """A point starts again from its first drops when one of its ids changes."""
-    return job, case.point.id, *(allocator.id for allocator in case.allocators)
+    return job, case.point.id, *(allocator.id for allocator in case.allocators), *(metric.id for metric in case.metrics)
 
 
-def relative_half_width(surveys: Sequence[Survey]) -> float:
-    """The widest 95% half-width among the allocators of one point, over its mean. Infinite with a single drop."""
-    rates = statistics.mean_interval(merged_moments(surveys).filter(metric=RATE, baseline=""))
-    widths = [0.0]
-    for mean_bps, ci_high_bps in rates[["value", "ci_high"]].rows():
-        if ci_high_bps is None:
-            return math.inf
-        if mean_bps:
-            widths.append((ci_high_bps - mean_bps) / mean_bps)
-    return max(widths)
+def relative_half_width(surveys: Sequence[Survey], metric: str) -> float:
+    """The widest 95% half-width among the allocators of one point that have the metric, over its mean.
+
+    Infinite while it cannot be known: with a single value, with no event, or with an interval that is rough.
+    """
+    moments, is_users = merged_moments(surveys).filter(baseline=""), pl.col("metric").str.ends_with(f"/{metric}")
+    means = statistics.mean_interval(
+        moments.filter(is_users) if len(moments.filter(is_users)) else moments.filter(metric=metric)
+    )
+    widths = []
+    for mean, low, high, is_rough, least, most in means[
+        ["value", "ci_low", "ci_high", "is_rough", "least", "most"]
+    ].rows():
+        half_width = math.inf if high is None else max(high - mean, mean - low)
+        if metric == RATE:  # it is 0 only where there are no links
+            widths.append(half_width / mean if mean else half_width)
+        else:
+            widths.append(math.inf if not mean or (is_rough and least < most) else half_width / abs(mean))
+    return max(widths, default=math.inf)
 
 
 def next_count(drops: int, half_width: float, precision: float, cap: int) -> int:
     """The half-width falls as 1 / sqrt(drops). Growth is bounded, because early estimates are rough."""
-    needed = drops * min(1.02 * (half_width / precision) ** 2, 10)
+    needed = drops * (2 if math.isinf(half_width) else min(1.02 * (half_width / precision) ** 2, 10))
     return min(math.ceil(needed / _STEP) * _STEP, cap)

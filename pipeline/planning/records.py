@@ -20,8 +20,9 @@ def recorded(cases: Iterable[Case], folder: Folder, known: Mapping[str, Version]
     versions: dict[str, Version] = {}
     for case in cases:
         for identifier, kind, name, plugin, label in _functions(case):
-            if identifier not in versions or label:
-                versions[identifier] = _version(identifier, kind, name, plugin, label)
+            if identifier not in versions or label or case.captions:
+                captions = case.captions if plugin.code else {}
+                versions[identifier] = replace(_version(identifier, kind, name, plugin, label), captions=captions)
     for identifier, version in versions.items():
         stored = known.get(identifier)
         versions[identifier] = stored.joined(version) if stored else version

@@ -33,8 +33,9 @@ class Stored:
 class Stock:
     """Lists each folder, and reads the shards that goals need. It does either again only after a change."""
 
-    def __init__(self, read: Reader) -> None:
-        self._read = read
+    def __init__(self, read: Reader, compared: Iterable[str] = ()) -> None:
+        """`compared` names the metrics whose gains are wanted."""
+        self._read, self._compared = read, frozenset(compared)
         self._listed: dict[Folder, Inventory] = {}
         self.at_start: dict[Folder, Inventory] = {}
         self._surveys: dict[SeededPoint, list[tuple[Blocks, list[Survey]]]] = defaultdict(list)
@@ -99,7 +100,7 @@ class Stock:
             firsts[goal.series] = {
                 part: [first for first in listed.get(part, ()) if first < goal.drops] for part in parts
             }
-        return Blocks(firsts, {goal.series: goal.drops for goal in group})
+        return Blocks(firsts, {goal.series: goal.drops for goal in group}, self._compared)
 
     def stored_for(self, goal: Goal) -> Stored:
         """As of the last `refresh`."""

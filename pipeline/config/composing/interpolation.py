@@ -50,8 +50,19 @@ class Interpolations:
         _check_size(self.as_written)
         _refuse_output_dir(self.as_written)
         with resolvers(self._with_hydra, self._now):
-            job = OmegaConf.create(dict(self._written))
+            job = OmegaConf.create(with_values(self._written, self._only_on_axes()))
             return cast(dict[str, Any], OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+
+    def _only_on_axes(self) -> dict[Key, Any]:
+        """The first value of each axis that is referred to but has no key, as a user's parameter has none."""
+        found, referring = {}, repr([self.as_written[key] for key in self.keys])
+        for key, values in self.as_written.items():
+            if key[:2] == ("sweep", "over") and isinstance(values, list) and values:
+                axis = tuple(".".join(map(str, key[2:])).split("."))
+                axis = axis if axis[0] == "allocator" else ("scenario", *axis)
+                if axis not in self.as_written and f"{axis[-1]}}}" in referring:
+                    found[axis] = values[0]
+        return found
 
     def following(self, axes: Iterable[Key]) -> list[Key]:
         """The settings of a point that name one of these keys."""

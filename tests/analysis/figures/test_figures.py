@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 from fontTools.ttLib import TTFont
 from matplotlib import font_manager
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from support import SMALL, command, run, write
 
+from hcnsim.analysis.estimates.summary import summarise
 from hcnsim.analysis.figures.claim_chart import claims_figure
 from hcnsim.analysis.figures.look import Look
 from hcnsim.analysis.figures.rendering import render
@@ -30,12 +32,16 @@ from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.closing_output import _as_in_paper
 
 
+def stored_claims():
+    return compare([(one, summarise(one)) for one in select_stored(Folder.at("outputs"))[0]], _as_in_paper)
+
+
 def assert_all_data_is_inside(figure):
     for ax in figure.axes:
         points = [line.get_xydata() for line in ax.lines if line.get_transform() == ax.transData]
-        points += [
-            path.vertices for one in ax.collections if ax.get_label() != "<colorbar>" for path in one.get_paths()
-        ]
+        for one in ax.collections if ax.get_label() != "<colorbar>" else ():
+            is_rings = isinstance(one, PathCollection)
+            points += [one.get_offsets()] if is_rings else [path.vertices for path in one.get_paths()]
         points = np.concatenate([np.empty((0, 2)), *points])
         for values, limits, scale in zip(
             points.T, (ax.get_xlim(), ax.get_ylim()), (ax.get_xscale(), ax.get_yscale()), strict=True
@@ -76,7 +82,7 @@ def test_all_data_lies_inside_the_axes(overrides, log):
 
 def test_so_it_does_in_the_claims_and_on_a_map():
     run("sweep=blockage", "drops=3")
-    assert_all_data_is_inside(claims_figure(compare(select_stored(Folder.at("outputs"))[0], _as_in_paper).frame))
+    assert_all_data_is_inside(claims_figure(stored_claims().frame))
     network = api.network(["scenario.speed_mps=50", "scenario.allocation_age_s=1"], scored=True)
     figure = api.draw(network, api.Allocation(api.allocators.hcn(network), np.arange(network.n_pairs) % 3 / 2))
     assert_all_data_is_inside(figure)

@@ -151,7 +151,7 @@ def test_long_names_on_an_axis_do_not_collide(name):
     ],
 )
 def test_a_renamed_sweep_does_not_pose_as_the_papers_figure(overrides, heading):
-    run(*SMALL, "sweep=beamwidth", "drops=2", "allocator=mmw", *overrides)
+    run("sweep=beamwidth", "drops=2", "allocator=mmw", *overrides)
     assert figures()["system_rate_bps"].get_suptitle() == heading
 
 
