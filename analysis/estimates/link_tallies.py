@@ -99,9 +99,12 @@ class Tally:
         if (groups := np.count_nonzero(links)) < 2 or (p5 := self.p5()) is None:
             return None
         share = below.sum() / self.links
-        error = math.sqrt(((below - share * links) ** 2).sum() * groups / (groups - 1)) / self.links
+        squares = (below - share * links) ** 2
+        error = math.sqrt(squares.sum() * groups / (groups - 1)) / self.links
+        # Where a few drops hold most of the weak links, that error is uncertain itself: Satterthwaite's count.
+        counted_groups = np.clip(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), 3, max(groups, 3))
         # A small share is skewed, and its logarithm hardly is.
-        shares = 0.05 * np.exp(student_95(groups) * error / share * np.array([-1, 1]))
+        shares = 0.05 * np.exp(student_95(min(counted_groups, groups)) * error / share * np.array([-1, 1]))
         ranks, counted = np.minimum(shares * self.links, self.links - 1), self.bins.times.cumsum()
         found = np.searchsorted(counted, ranks, side="right")
         ends_db = (self.bins.values[found] + 1 - (counted[found] - ranks) / self.bins.times[found]) * _BIN_DB

@@ -15,9 +15,10 @@ _MOST_DECIMALS = 8
 
 
 def aligned_estimates(
-    estimates: Sequence[Estimate], marks: Sequence[str], sign: str = "", decimals: int | None = None
+    estimates: Sequence[Estimate], sign: str = "", decimals: int | None = None, marks: Sequence[str] = ()
 ) -> list[str]:
     """All with the decimals that the typical one needs. A value that would show as 0 gets a power of ten."""
+    marks = marks or [""] * len(estimates)
     if any(value is not None and is_lopsided(value, low, high) for value, low, high in estimates):
         return [_by_its_ends(*ends) + mark for ends, mark in zip(estimates, marks, strict=True)]
     known = [(value, half_width_of(value, high)) for value, _, high in estimates if value is not None]

@@ -123,7 +123,7 @@ def _by_allocator(
         estimates = of_curve.select(*ends, marks=marks).rows()
         by_point = dict(zip(of_curve.select(keys).rows() or [()], estimates, strict=False))
         found = [by_point.get(at, (None, None, None, "")) for at in points]
-        cells = aligned_estimates([row[:3] for row in found], [row[3] for row in found], sign, decimals)
+        cells = aligned_estimates([row[:3] for row in found], sign, decimals, [row[3] for row in found])
         column = _Column(str(curve), cells)
         if not any(column.cells):
             continue

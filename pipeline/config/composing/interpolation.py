@@ -60,7 +60,7 @@ class Interpolations:
             if key[:2] == ("sweep", "over") and isinstance(values, list) and values:
                 axis = tuple(".".join(map(str, key[2:])).split("."))
                 axis = axis if axis[0] == "allocator" else ("scenario", *axis)
-                if axis not in self.as_written and f"{axis[-1]}}}" in referring:
+                if len(axis) > 2 and axis not in self.as_written and f"{axis[-1]}}}" in referring:
                     found[axis] = values[0]
         return found
 

@@ -23,7 +23,7 @@ def intervals(samples, metric="/mine", blocks=3):
 
 
 def covers(found, truth):
-    return ((found["ci_low"] <= truth) & (truth <= found["ci_high"])).to_numpy()
+    return found["ci_low"].le(truth).to_numpy() & found["ci_high"].ge(truth).to_numpy()
 
 
 @pytest.mark.parametrize("chance", [0.002, 0.03, 0.5, 0.999])
@@ -55,7 +55,7 @@ def test_few_intervals_are_both_wrong_and_unmarked():
         rate=pl.col("rate_bps").sum(),
     )
     wrong, unmarked, rng = [], [], np.random.default_rng(3)
-    for values in by_drop.drop("drop").to_numpy().T:
+    for values in by_drop.drop("drop").drop_nulls().to_numpy().T:
         for drops in (20, 200, 1000):
             found = intervals(rng.choice(values, (400, drops)))
             wrong.append(1 - covers(found, values.mean()).mean())

@@ -28,7 +28,9 @@ def merged(samples):
         for number, (x, y) in enumerate(samples)
         for part in (slice(7), slice(7, None))
     ]
-    return statistics.merge(pl.DataFrame(blocks, ["sample", *MOMENTS], orient="row"), ["sample"])
+    return statistics.merge(pl.DataFrame(blocks, ["sample", *MOMENTS], orient="row"), ["sample"]).with_columns(
+        metric=pl.lit("rate")
+    )
 
 
 def test_merged_blocks_give_students_interval_even_far_from_zero():
@@ -125,7 +127,7 @@ def test_the_percentile_is_exact_over_many_blocks_even_if_the_first_ones_mislead
     rng = np.random.default_rng(1)
     values = [np.round(rng.normal(drift_db * block, 9, 700), 2) for block in range(20)]
     frames = [pl.DataFrame({"kind": "d2d", "mode": "mmwave", "sinr_db": own, "rate_bps": own**2}) for own in values]
-    passes = []
+    frames, passes = [frame.with_columns(drop=pl.int_range(pl.len())) for frame in frames], []
 
     class Blocks:
         def blocks(self, *_, **__):

@@ -142,10 +142,13 @@ def test_the_row_for_no_pairs_does_not_split_the_table(hcnsim):
     assert table.count(r"\toprule") == 1 and re.search(r"^0 & 2\.\de\$-\$4", table, re.MULTILINE)
 
 
+def cells_of(values_and_upper_ends, *rest, **named):
+    symmetric = [(value, high and 2 * value - high, high) for value, high in values_and_upper_ends]
+    return aligned_estimates(symmetric, *rest, **named)
+
+
 def test_decimal_points_line_up():
-    cells = aligned_estimates(
-        [(0.00025, 0.000266), (9.87, 10.3), (285.14, 297.5), (-31.0, -29.0), (7.0, None), (None, None)]
-    )
+    cells = cells_of([(0.00025, 0.000266), (9.87, 10.3), (285.14, 297.5), (-31.0, -29.0), (7.0, None), (None, None)])
     printed = [re.sub(f"{HIDE}.*?{SHOW}", "", cell) for cell in cells]
     assert printed == ["2.5e-4", "9.9 ± 0.4", "285.1 ± 12.4", "-31.0 ± 2.0", "7.0", ""]
     tails = [re.sub(rf"[{HIDE}{SHOW}]", "", re.sub(r"\d", "0", cell)).partition(".")[2] for cell in cells[:-1]]
@@ -181,5 +184,5 @@ def test_heat_maps_that_share_an_axis_share_its_unit():
 
 
 def test_only_a_value_that_would_show_as_zero_gets_a_power_of_ten():
-    assert aligned_estimates([(0.31, None), (0.01, None)], decimals=1) == ["0.3", "0.0"]
-    assert re.sub(f"{HIDE}.*?{SHOW}", "", aligned_estimates([(4.2, 5.1), (300, 320), (400, 430)])[0]) == "4 ± 1"
+    assert cells_of([(0.31, None), (0.01, None)], decimals=1) == ["0.3", "0.0"]
+    assert re.sub(f"{HIDE}.*?{SHOW}", "", cells_of([(4.2, 5.1), (300, 320), (400, 430)])[0]) == "4 ± 1"

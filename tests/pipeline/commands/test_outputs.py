@@ -238,7 +238,7 @@ def test_a_terminal_gets_a_bar_and_a_file_gets_plain_lines(hcnsim):
                 seen += chunk
     os.close(ours)
     assert re.search(r"━.*/50,000 drops, [\d,]+/s, \d:\d\d:\d\d left", seen.decode())
-    assert re.fullmatch(r"point: computed 9 drops in [ -~]+\n", hcnsim(*INLINE, "drops=9", "seed=1").err)
+    assert re.fullmatch(r"point: computed 9 drops in [ -~]+\n", hcnsim(*INLINE, "drops=9", "output=b").err)
 
 
 def test_claims_from_other_settings_say_so(hcnsim):
