@@ -7,7 +7,7 @@ ARGS ?=
 BIN := $(VENV)/bin
 LINKS := $(abspath $(VENV))/links
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS) --editable
-STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,rate_vs_fairness,link_scheduling,mobility,fading_knowledge
+STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,rate_vs_fairness,link_scheduling,mobility,fading_knowledge,fair_scheduling,fair_slots
 
 .PHONY: help install sweep-all studies test test-quick test-release test-torch test-cluster test-floor lint format bench clean
 
@@ -19,7 +19,7 @@ install: $(VENV)/.core ## Set up the environment, with the command in .venv/bin/
 sweep-all: $(VENV)/.core ## Reproduce the paper: every figure, claims.csv and report.html, in outputs/
 	$(BIN)/hcnsim paper $(ARGS)
 
-studies: $(VENV)/.core ## Compare the allocators: run time, gap to the bound, fairness, link scheduling, movement, fading
+studies: $(VENV)/.core ## Run the studies of docs/studies.md
 	$(BIN)/hcnsim run --multirun sweep=$(STUDIES) $(ARGS)
 
 test: $(VENV)/.dev ## Run all tests

@@ -9,7 +9,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the baseline too: spinning threads would count against it
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
-from benchmarks import allocators, commands, learning, peers, powers, release, scaling, stages, storage
+from benchmarks import allocators, commands, learning, peers, powers, release, scaling, slots, stages, storage
 from benchmarks.measure import Baseline, hcnsim
 
 SECTIONS = {
@@ -31,6 +31,7 @@ SECTIONS = {
         allocators.certified,
         powers.powers,
         powers.link_scheduling,
+        slots.slots,
         learning.batches,
         learning.yardstick,
         peers.peers,

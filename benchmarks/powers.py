@@ -54,15 +54,15 @@ def powers(baseline: Baseline) -> None:
     show("joint, effort=10: gain over search at effort=1", gain, "%", at_least=7)
 
 
-def _numpy_fplinq(gain: Floats) -> Flags:
+def numpy_fplinq(gain: Floats, weights: Floats | float = 1.0) -> Flags:
     """FPLinQ for a whole batch, (drop, tx, rx), in plain NumPy."""
     own = gain.diagonal(axis1=1, axis2=2).copy()
     cross, x = gain * (1 - np.eye(gain.shape[1])), np.ones(own.shape)
     for _ in range(100):
         noise, wanted = 1 + (x[:, None] @ cross)[:, 0], x * own
         sinr = wanted / noise
-        u = sinr / (noise + wanted)
-        x = np.minimum(1, u * (1 + sinr) * own / (gain @ u[..., None])[..., 0] ** 2)
+        u = weights * sinr / (noise + wanted)
+        x = np.minimum(1, weights * u * (1 + sinr) * own / (gain @ u[..., None])[..., 0] ** 2)
     return x > 0.25
 
 
@@ -83,11 +83,11 @@ def link_scheduling(baseline: Baseline) -> None:
 
     tables, streams = batches[0].tables, batches[0].streams
     gain = tables.gain(MMWAVE)
-    differ = _numpy_fplinq(gain) != allocators.fplinq.for_batch(tables, streams).power_share
+    differ = numpy_fplinq(gain) != allocators.fplinq.for_batch(tables, streams).power_share
     show(f"fplinq: decisions of {differ.size:,} that differ from NumPy's", differ.sum(), at_most=0)
     compiled_s = best_s(lambda: allocators.fplinq.for_batch(tables, streams), 1)
     show("fplinq: one drop", 1e3 * compiled_s / len(gain), "ms")
     # NumPy is at its best on a batch that stays in the processor's cache.
     for gains in (np.concatenate([batch.tables.gain(MMWAVE) for batch in batches]), gain):
-        speed = best_s(functools.partial(_numpy_fplinq, gains), 1, 3) / len(gains) / (compiled_s / len(gain))
+        speed = best_s(functools.partial(numpy_fplinq, gains), 1, 3) / len(gains) / (compiled_s / len(gain))
         show(f"fplinq: speed over NumPy on batches of {len(gains):,}", speed, "×", at_least=4)

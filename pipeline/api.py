@@ -10,7 +10,7 @@ if _problem := unsupported_platform():  # before the imports that would fail wit
     raise RunError(_problem)
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import polars as pl
@@ -66,6 +66,7 @@ __all__ = [
     "networks",
     "plot",
     "run",
+    "slots",
     "summary",
 ]
 
@@ -171,13 +172,19 @@ def plot(
 
 
 def network(
-    overrides: Sequence[str] = (), *, drop: int = 0, config_dir: Location | None = None, scored: bool = False
+    overrides: Sequence[str] = (),
+    *,
+    drop: int = 0,
+    slot: int = 0,
+    config_dir: Location | None = None,
+    scored: bool = False,
 ) -> Network:
     """The network that an allocator meets on one drop of a run with these overrides.
 
     With `scored`, the one that scores its answer, which differs where devices move or gains are misjudged.
+    A later `slot` has that slot's channel, and no past.
     """
-    return _drops(overrides, config_dir).views(drop)[bool(scored)]
+    return _drops(overrides, config_dir).views(drop, slot)[bool(scored)]
 
 
 def networks(
@@ -192,6 +199,17 @@ def networks(
     `scored` is as for `network`.
     """
     return _drops(overrides, config_dir).networks(drops, scored=scored)
+
+
+def slots(
+    overrides: Sequence[str] = (),
+    *,
+    drops: int | Sequence[int] = 256,
+    config_dir: Location | None = None,
+    scored: bool = False,
+) -> Iterator[Networks]:
+    """The channel of each slot in turn, for the drops that `networks` gives. No allocator runs, so weights are 1."""
+    return _drops(overrides, config_dir).slots(drops, scored=scored)
 
 
 def draw(network: Network, allocation: Any, *, style: Style = "screen", ax: "Axes | None" = None) -> "Figure":
@@ -221,6 +239,11 @@ def make_env(
         raise RunError(f"make_env needs {error.name}. Install it: pip install gymnasium") from error
 
     drops = _drops(overrides, config_dir)
+    if drops.scenario.slots > 1:
+        raise InputError(
+            f"An episode of make_env is one slot, so scenario.slots={drops.scenario.slots} does not go with it. "
+            "Remove it, or write your own loop over api.slots."
+        )
     env = BandEnv(drops, scaled, power_shares, render_mode)
     if drops.scenario.cellular_bands + drops.scenario.mmwave_bands == 1 and len(env.power_shares) == 1:
         Console().warn("This scenario has only one band, so there is nothing to learn. Add power_shares=(0, 1).")

@@ -25,10 +25,12 @@ class UserCodeError(Exception):
     code_id: str
     culprit: str
     problem: str
-    drop: int | None = None
+    drop: int | None = None  # None until it is known
+    slot: int | None = None  # None where a drop has only one
 
     def __str__(self) -> str:
-        return f"{self.culprit} failed on drop {self.drop}:\n{self.problem}"
+        in_slot = "" if self.slot is None else f", in slot {self.slot}"
+        return f"{self.culprit} failed on drop {self.drop}{in_slot}:\n{self.problem}"
 
 
 EXPECTED = (InputError, SettingError, RunError, StoreError)

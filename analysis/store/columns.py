@@ -32,6 +32,11 @@ LATER_KEYS = {
     "fading_known": LaterKey(Column("string", "Knowledge of the fading"), "exact"),
     "shadowing_db": LaterKey(Column("float64", "Shadowing", "dB"), 0.0),
     "layout_near": LaterKey(Column("string", "Middle of the site"), None),
+    "slots": LaterKey(Column("int64", "Number of slots"), 1),
+    "slot_s": LaterKey(Column("float64", "Length of a slot", "s"), 0.001),
+    "slot_correlation": LaterKey(Column("float64", "Correlation between slots"), None),
+    "weights": LaterKey(Column("string", "Weights"), "equal"),
+    "fair_memory": LaterKey(Column("float64", "Memory of the weights"), 0.95),
 }
 
 EARLIER_VALUES = {name: key.earlier for name, key in LATER_KEYS.items()}
@@ -85,7 +90,9 @@ SCENARIO = {
 }
 
 # Stored metrics that came after users could have metrics of their own, which may have the same names.
-LATER_METRICS: dict[str, Column] = {}
+LATER_METRICS = {
+    "geometric_mean_rate_bps": Column("float64", "Geometric mean of the pairs' rates", "bit/s"),
+}
 
 STORED_METRICS = {
     "n_pairs": Column("int64", "Number of pairs"),

@@ -51,3 +51,8 @@ fading_m: 1
 fading_known: exact
 shadowing_db: 0
 layout_near: null
+slots: 1
+slot_s: 0.001
+slot_correlation: null
+weights: equal
+fair_memory: 0.95

@@ -1,10 +1,12 @@
 """Searches by simulated annealing."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from hcnsim.kernels.allocators.interface import chooses_bands, chooses_powers
 from hcnsim.kernels.allocators.paper import hcn, hcn_heu
-from hcnsim.kernels.allowed_values import Rule
+from hcnsim.kernels.allocators.traits import Problem
+from hcnsim.kernels.allowed_values import Rule, SettingError
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.floors import Floors
 from hcnsim.kernels.radio.gain_tables import Tables
@@ -18,7 +20,15 @@ PairFloor = Annotated[float | None, Rule("Floor on each pair's rate, bit/s", 0, 
 UserFloor = Annotated[float | None, Rule("Floor on each cellular user's SINR, dB", -200, 200)]
 
 
-@chooses_bands(slow=True, calls=[hcn_heu, hcn])
+def _has_one_fairness(name: str, problem: Problem, parameters: Mapping[str, Any]) -> None:
+    if problem.is_weighted and parameters["objective"] == "proportional_fair":
+        raise SettingError(
+            f"allocator.{name}.objective=proportional_fair is fairness within one slot, and does not go with weights. "
+            "Use objective=sum_rate, or scenario.weights=equal."
+        )
+
+
+@chooses_bands(slow=True, calls=[hcn_heu, hcn], check=_has_one_fairness)
 def search(
     tables: Tables,
     streams: Streams,
@@ -36,7 +46,7 @@ def search(
     return improve(tables, start.for_batch(tables, streams).bands, streams.states("search"), effort, wishes)
 
 
-@chooses_powers(slow=True, calls=[search])
+@chooses_powers(slow=True, calls=[search], check=_has_one_fairness)
 def joint(
     tables: Tables,
     streams: Streams,

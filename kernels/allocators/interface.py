@@ -107,7 +107,7 @@ class BuiltIn(Generic[Parameters, Result]):
 
     def _answer(self, network: "Network", rng: np.random.Generator | None = None, **parameters: Any) -> Answer:
         streams = network._streams if rng is None else Streams.of(int(rng.integers(2**63)), range(1))
-        return self.for_batch(network._tables, streams, **parameters)
+        return self.for_batch(network._weighted, streams, **parameters)
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
         """With this method, help() takes an allocator for a function and shows its signature."""

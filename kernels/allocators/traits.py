@@ -19,14 +19,16 @@ class Problem(NamedTuple):
     most_pairs: int
     n_cellular_bands: int
     n_mmwave_bands: int
+    is_weighted: bool
 
     @classmethod
     def of_scenario(cls, scenario: Scenario) -> Self:
-        return cls(scenario.most_pairs, scenario.cellular_bands, scenario.mmwave_bands)
+        return cls(scenario.most_pairs, scenario.cellular_bands, scenario.mmwave_bands, scenario.is_weighted)
 
     @classmethod
     def of_tables(cls, tables: Tables) -> Self:
-        return cls(tables.n_pairs, tables.n_cellular_bands, tables.n_bands - tables.n_cellular_bands)
+        n_mmwave_bands = tables.n_bands - tables.n_cellular_bands
+        return cls(tables.n_pairs, tables.n_cellular_bands, n_mmwave_bands, tables.is_weighted)
 
 
 class Traits(TypedDict, total=False):

@@ -13,9 +13,9 @@ from hcnsim.kernels.radio.scenario import Scenario
 MOST = 1e100  # keeps every product of gains and widths finite
 
 
-def tables_from_gain(gain: Any, bands: Any, width_hz: Any) -> Tables:
+def tables_from_gain(gain: Any, bands: Any, width_hz: Any, snr_gap: Any) -> Tables:
     """One drop, with no cellular band and so no users. Raises a ValueError that says what is wrong."""
-    matrix, widths_hz = _checked("gain", gain), _checked("width_hz", width_hz)
+    matrix, widths_hz = checked_numbers("gain", gain), checked_numbers("width_hz", width_hz)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"gain has shape {matrix.shape}. Give a square matrix, (tx pair, rx pair).")
     n_pairs, most_bands = len(matrix), rules_of(Scenario)["mmwave_bands"][1].high
@@ -23,16 +23,18 @@ def tables_from_gain(gain: Any, bands: Any, width_hz: Any) -> Tables:
         raise ValueError(f"width_hz={width_hz!r} is not allowed. Give one number above 0, or one for each pair.")
     if isinstance(bands, bool) or not isinstance(bands, numbers.Integral) or not 1 <= int(bands) <= most_bands:
         raise ValueError(f"bands={bands!r} is not allowed. Give the number of bands, from 1 to {most_bands}.")
+    if (gap := checked_numbers("snr_gap", snr_gap)).ndim or gap < 1:
+        raise ValueError(f"snr_gap={snr_gap!r} is not allowed. Give one plain ratio from 1, and not dB.")
 
     signal, width = np.zeros((2, 1, 2, n_pairs))
-    signal[0, MMWAVE], width[0, MMWAVE] = matrix.diagonal(), widths_hz
+    signal[0, MMWAVE], width[0, MMWAVE] = matrix.diagonal() / gap, widths_hz
     np.fill_diagonal(matrix, 0)
     no_users = np.zeros(0, np.int64)
     cellular, mmwave, layer_of = np.zeros((1, 1, n_pairs, n_pairs)), matrix[None, None], np.full(int(bands), MMWAVE)
-    return Tables(cellular, mmwave, signal, width, layer_of, no_users, n_pairs, 0, int(bands), 1.0)
+    return Tables(cellular, mmwave, signal, width, width, layer_of, no_users, n_pairs, 0, int(bands), float(gap))
 
 
-def _checked(name: str, given: Any) -> Floats:
+def checked_numbers(name: str, given: Any) -> Floats:
     """As a new array."""
     if np.ma.is_masked(given):
         raise ValueError(f"{name} is a masked array. Say what the masked values are, as in {name}.filled(0).")

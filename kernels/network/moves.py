@@ -17,7 +17,10 @@ from hcnsim.kernels.searching.ledger import NOWHERE, SUM_RATE, Ledger
 
 
 class Moves:
-    """An allocation that is changed one pair at a time. Band -1 stands for a pair that is not placed."""
+    """An allocation that is changed one pair at a time. Band -1 stands for a pair that is not placed.
+
+    Its rates count with the weights of its network.
+    """
 
     def __init__(self, tables: Tables, bands: Ints) -> None:
         self._tables, self._n_pairs, self._n_bands = tables, tables.n_pairs, tables.n_bands

@@ -1,5 +1,6 @@
 """One drop, as a user's allocator sees it."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any, Self
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.network.allocation import Allocation, checked_allocation
-from hcnsim.kernels.network.gain_matrix import tables_from_gain
+from hcnsim.kernels.network.gain_matrix import checked_numbers, tables_from_gain
 from hcnsim.kernels.network.moves import Moves
-from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.radio.batches import NO_PAST, Batch
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables, at_shares
 from hcnsim.kernels.radio.rates import Rates, score
 from hcnsim.kernels.randomness.streams import Streams
@@ -21,9 +22,9 @@ from hcnsim.kernels.searching.power_updates import best_shares
 
 def _sealed(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only copy: nothing done to it reaches the tables that score the result."""
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
+    sealed = array.copy()
+    sealed.flags.writeable = False
+    return sealed
 
 
 class Network:
@@ -31,20 +32,24 @@ class Network:
 
     def __init__(self, batch: Batch, row: int = 0) -> None:
         self._take(batch.tables, batch.streams, row, batch)
+        self._past, self.n_slots, self.slot_s = batch.past, batch.n_slots, batch.slot_s
 
     @classmethod
-    def from_gain(cls, gain: ArrayLike, bands: int = 1, width_hz: ArrayLike = 1.0) -> Self:
+    def from_gain(cls, gain: ArrayLike, bands: int = 1, width_hz: ArrayLike = 1.0, snr_gap: float = 1.0) -> Self:
         """Pairs alone, from a measured or ray-traced matrix: (tx, rx) power over noise, the signal on its diagonal.
 
         The bands count as mm-wave bands, and all have these gains. `width_hz` is one number, or one for each pair.
         """
         network = cls.__new__(cls)
-        network._take(tables_from_gain(gain, bands, width_hz), Streams.of(0, range(1)), 0, None)
+        network._take(tables_from_gain(gain, bands, width_hz, snr_gap), Streams.of(0, range(1)), 0, None)
+        network._past, network.n_slots, network.slot_s = NO_PAST, 1, math.nan
         return network
 
     def _take(self, tables: Tables, streams: Streams, row: int, batch: Batch | None) -> None:
         self._rows, self._all_streams, self._whole_batch = slice(row, row + 1), streams, batch
-        self._tables = tables.select(self._rows)
+        self._weighted = tables.select(self._rows)  # what allocators maximise
+        self._tables = self._weighted.weighted(None) if tables.is_weighted else self._weighted
+        self.slot = streams.slot
         self.drop = int(streams.drops[row])
         self.n_pairs = tables.n_pairs
         self.n_links = tables.n_pairs + len(tables.user_bands)
@@ -115,6 +120,47 @@ class Network:
         """Receivers, (link, xy). A user's is its station."""
         return _sealed(self._batch.topology.rx_m[0].T)
 
+    @cached_property
+    def weights(self) -> Floats:
+        """What each link's rate counts for in `weighted_rate_bps`, `moves`, `best_powers` and the built-ins."""
+        return self._of_past(self._past.weights, 1.0)
+
+    @cached_property
+    def mean_rate_bps(self) -> Floats:
+        """Of each link over the slots before this one, and 0 at first. A metric's includes this slot."""
+        return self._of_past(self._past.mean_rate_bps, 0.0)
+
+    @cached_property
+    def last_rate_bps(self) -> Floats:
+        """Of each link in the last of those slots."""
+        return self._of_past(self._past.last_rate_bps, 0.0)
+
+    @cached_property
+    def memory(self) -> dict[Any, Any]:
+        """The function's own: empty in slot 0, and kept through the drop."""
+        memory: dict[Any, Any] = {} if self._past.memories is None else self._past.memories[self._rows.start]
+        return memory
+
+    def _of_past(self, values: Floats | None, at_first: float) -> Floats:
+        return _sealed(np.full(self.n_links, at_first) if values is None else values[self._rows.start])
+
+    def with_weights(self, weights: ArrayLike) -> Self:
+        """The same network with these weights, (link,), in place of its own."""
+        checked = checked_numbers("weights", weights)
+        if checked.shape != (self.n_links,):
+            raise ValueError(
+                f"weights has shape {checked.shape}. Give one for each link, the pairs and then the users: "
+                f"shape ({self.n_links},)."
+            )
+        other = copy.copy(self)
+        other._weighted = self._tables.weighted(checked[None])
+        vars(other).update(weights=_sealed(checked), memory=self.memory)
+        return other
+
+    def weighted_rate_bps(self, bands: ArrayLike | Allocation) -> Any:
+        """Σ weight × rate over the links. Its shape is that of `system_rate_bps`."""
+        return (self.link_rates_bps(bands) * self.weights).sum(axis=-1)
+
     def system_rate_bps(self, bands: ArrayLike | Allocation) -> Any:
         """Eq. 14: a float for one allocation, (pair,); an array for a stack, (..., pair)."""
         rates, stack = self._score(bands)
@@ -140,13 +186,13 @@ class Network:
         return power_w
 
     def best_powers(self, bands: ArrayLike | Allocation) -> Floats:
-        """The power shares that `power_control` gives these bands, (pair,). The system rate never falls.
+        """The power shares that `power_control` gives these bands, (pair,). The weighted rate never falls.
 
         It starts from full power, or from the shares of an `Allocation`, in which case pairs that are off stay off.
         """
         checked, shares = checked_allocation(self._tables, bands)
         start = np.ones(self.n_pairs) if shares is None else shares
-        return best_shares(self._tables, checked[None], start[None]).reshape(self.n_pairs)
+        return best_shares(self._weighted, checked[None], start[None]).reshape(self.n_pairs)
 
     def moves(self, bands: ArrayLike | Allocation | None = None) -> Moves:
         """Fast scoring of single moves, starting from `bands`, or with no pair placed.
@@ -155,7 +201,7 @@ class Network:
         """
         start = np.full(self.n_pairs, NOWHERE) if bands is None else bands
         checked, shares = checked_allocation(self._tables, start, lowest=NOWHERE)
-        return Moves(self._tables if shares is None else at_shares(self._tables, shares[None]), checked)
+        return Moves(self._weighted if shares is None else at_shares(self._weighted, shares[None]), checked)
 
     def _score(self, bands: ArrayLike | Allocation) -> tuple[Rates, tuple[int, ...]]:
         checked, shares = checked_allocation(self._tables, bands, stacked=True)

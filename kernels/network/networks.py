@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, overload
 
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hcnsim.kernels.arrays import Flags, Floats, Ints, unmasked
 from hcnsim.kernels.network.allocation import Allocation, checked_allocation
+from hcnsim.kernels.network.gain_matrix import checked_numbers
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.radio.batches import Batch, Past
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.rates import Rates, score
 
@@ -25,7 +27,7 @@ class Networks:
     padding. Padding holds 0, or -1 in `cell`, and what an allocation says of it is ignored.
     """
 
-    def __init__(self, batch_rows: Sequence[BatchRow]) -> None:
+    def __init__(self, batch_rows: Sequence[BatchRow], memory: dict[Any, Any] | None = None) -> None:
         if not batch_rows:
             raise ValueError("Networks needs at least one drop.")
         self._batch_rows, first = batch_rows, Network(*batch_rows[0])
@@ -37,6 +39,8 @@ class Networks:
         self.n_mmwave_bands = first.n_mmwave_bands
         self.n_bands = first.n_bands
         self.snr_gap = first.snr_gap
+        self.slot, self.n_slots, self.slot_s = first.slot, first.n_slots, first.slot_s
+        self.memory = {} if memory is None else memory  # one for all the drops
         self.cellular_width_hz = first.cellular_width_hz
         self.cellular_power_w = first.cellular_power_w
         self.mmwave_power_w = first.mmwave_power_w
@@ -57,7 +61,7 @@ class Networks:
         if not isinstance(index, slice) and np.ndim(index) == 0:
             return Network(*self._batch_rows[operator.index(index)])
         chosen = np.arange(len(self))[index if isinstance(index, slice) else np.asarray(index)]
-        return Networks([self._batch_rows[position] for position in chosen])
+        return Networks([self._batch_rows[position] for position in chosen], self.memory)
 
     @cached_property
     def pair_mask(self) -> Flags:
@@ -78,7 +82,9 @@ class Networks:
     def mmwave_width_hz(self) -> Floats:
         """Bandwidth times the chance of no blockage, (drop, pair)."""
         return _read_only(
-            self._by_link(lambda batch, _: batch.tables.on_kind(MMWAVE).width_hz)[:, : self._most_pairs].copy()
+            self._by_link(lambda batch, _: batch.tables.weighted(None).on_kind(MMWAVE).width_hz)[
+                :, : self._most_pairs
+            ].copy()
         )
 
     @cached_property
@@ -95,6 +101,46 @@ class Networks:
     def rx_m(self) -> Floats:
         """Receivers, (drop, link, xy). A user's is its station."""
         return _read_only(self._by_link(lambda batch, _: batch.topology.rx_m.mT))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(drop, link)."""
+        return self._of_past(lambda past: past.weights, 1.0)
+
+    @cached_property
+    def mean_rate_bps(self) -> Floats:
+        """Over the slots before this one, (drop, link)."""
+        return self._of_past(lambda past: past.mean_rate_bps, 0.0)
+
+    @cached_property
+    def last_rate_bps(self) -> Floats:
+        """In the slot before this one, (drop, link)."""
+        return self._of_past(lambda past: past.last_rate_bps, 0.0)
+
+    def _of_past(self, values_of: Callable[[Past], Floats | None], at_first: float) -> Floats:
+        def of_batch(batch: Batch, _: list[int]) -> Floats:
+            values = values_of(batch.past)
+            return np.full(batch.topology.cell.shape, at_first) if values is None else values
+
+        return _read_only(self._by_link(of_batch))
+
+    def with_weights(self, weights: ArrayLike) -> "Networks":
+        """The same drops with these weights, (drop, link), in place of their own."""
+        given, is_link = np.asanyarray(weights), self.cell >= 0
+        if given.shape != is_link.shape:
+            raise ValueError(
+                f"weights has shape {given.shape}. Give one for each drop and link: shape {is_link.shape}."
+            )
+        batch_rows: dict[int, BatchRow] = {}
+        for batch, positions in self._parts():
+            own = checked_numbers("weights", given[positions][:, is_link[positions[0]]])
+            weighted = batch.after(replace(batch.past, weights=own))
+            batch_rows |= {position: (weighted, row) for row, position in enumerate(positions)}
+        return Networks([batch_rows[position] for position in range(len(self))], self.memory)
+
+    def weighted_rate_bps(self, bands: ArrayLike | Allocation) -> Floats:
+        """Σ weight × rate over the links, (drop,)."""
+        return np.asarray((self.link_rates_bps(bands) * self.weights).sum(axis=-1))
 
     def system_rate_bps(self, bands: ArrayLike | Allocation) -> Floats:
         """Eq. 14, (drop,), for bands or an `Allocation` of shape (drop, pair)."""
@@ -160,7 +206,9 @@ class Networks:
         def scored(batch: Batch, positions: list[int]) -> Rates:
             bands, shares = zip(*(checked[position] for position in positions), strict=True)
             return score(
-                batch.tables, np.array(bands)[:, None], None if shares[0] is None else np.array(shares)[:, None]
+                batch.tables.weighted(None),
+                np.array(bands)[:, None],
+                None if shares[0] is None else np.array(shares)[:, None],
             )
 
         return scored

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
+from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel import antenna
-from hcnsim.kernels.radio.channel.fading import Factors, faded, path_factors
-from hcnsim.kernels.radio.channel.path_gains import PathGains, path_gains
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.geometry.topology import Topology, draw_cells, draw_devices
-from hcnsim.kernels.radio.imperfect_knowledge import estimated, moved
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.radio.slots import Channel
 from hcnsim.kernels.randomness.streams import Streams
 
 # Small enough to stay in the processor's cache, large enough to spread NumPy's cost per call.
@@ -22,16 +21,42 @@ BATCH_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
+class Past:
+    """What the slots so far mean for one allocator. Arrays are (drop, link), and None before any slot is scored."""
+
+    weights: Floats | None = None  # None too where they are equal
+    mean_rate_bps: Floats | None = None
+    last_rate_bps: Floats | None = None
+    memories: NDArray[np.object_] | None = None  # (drop,) a dict of a user's function for each
+
+    def select(self, rows: Ints | slice) -> "Past":
+        return Past(*(None if values is None else values[rows] for values in vars(self).values()))
+
+
+NO_PAST = Past()
+
+
+@dataclass(frozen=True)
 class Batch:
+    """Some drops in one slot."""
+
     topology: Topology
     tables: Tables
     streams: Streams
     full_power_w: tuple[float, float]  # of a transmitter, by kind of band
     outlines: Mapping[str, Any]  # of cells and beams, for a map
+    n_slots: int
+    slot_s: float
+    past: Past = NO_PAST
 
     def select(self, rows: Ints | slice) -> "Batch":
-        selected = self.topology.select(rows), self.tables.select(rows), self.streams.select(rows)
-        return Batch(*selected, self.full_power_w, self.outlines)
+        parts = {name: getattr(self, name).select(rows) for name in ("topology", "tables", "streams", "past")}
+        return replace(self, **parts)
+
+    def after(self, past: Past) -> "Batch":
+        if past is self.past:
+            return self
+        return replace(self, tables=self.tables.weighted(past.weights), past=past)
 
 
 @dataclass(frozen=True)
@@ -44,34 +69,29 @@ class BatchPlan:
     pairs: Ints
 
     def build(self) -> Batch:
-        """The drops as an allocator sees them."""
+        """The first slot, as an allocator sees it."""
         return self.build_views()[0]
 
-    @harmless_underflow
     def build_views(self) -> tuple[Batch, Batch]:
-        """The drops as an allocator sees them, and as they are scored: one object twice, where those agree."""
-        scenario, streams = self.scenario, self.streams
+        return next(self.over_slots())
+
+    def over_slots(self) -> Iterator[tuple[Batch, Batch]]:
+        """Each slot as an allocator sees it, and as it is scored: one object twice, where those agree."""
+        scenario = self.scenario
+        topology = draw_devices(scenario, self.streams, self.stations_m, self.pairs)
         outlines = {"cell_radius_m": scenario.cell_radius_m, "cell_shape": scenario.cell_shape}
         if getattr(scenario.antenna, "func", scenario.antenna) is not antenna.isotropic:
             outlines |= {"beamwidth_deg": scenario.beamwidth_deg, "misalignment_deg": scenario.misalignment_deg}
 
-        def view(topology: Topology, paths: PathGains, factors: Factors) -> Batch:
-            return Batch(topology, faded(scenario, paths, factors), streams, scenario.full_power_w, outlines)
+        channel, constants = Channel(scenario, topology, self.streams), (scenario.full_power_w, outlines)
+        for slot in range(scenario.slots):
+            streams, (known, true) = self.streams.in_slot(slot), channel.views(slot)
+            seen = Batch(*known, streams, *constants, scenario.slots, scenario.slot_s)
+            yield seen, seen if true is known else replace(seen, topology=true.topology, tables=true.tables)
 
-        topology = draw_devices(scenario, streams, self.stations_m, self.pairs)
-        paths, (known, true) = (
-            path_gains(scenario, topology, streams),
-            path_factors(scenario, topology.n_pairs, streams),
-        )
-        seen = scored = view(topology, paths, known)
-        if scenario.distance_moved_m:
-            topology = moved(scenario, topology, streams)
-            paths = path_gains(scenario, topology, streams)
-        if scenario.distance_moved_m or true is not known:
-            scored = view(topology, paths, true)
-        if scenario.gain_error_db:
-            seen = replace(seen, tables=estimated(seen.tables, scenario.gain_error_db, streams))
-        return seen, scored
+    @property
+    def size_bytes(self) -> int:
+        return len(self.pairs) * _bytes_per_drop(self.scenario, int(self.pairs[0].sum()))
 
 
 def plan_batches(scenario: Scenario, seed: int, drops: range) -> Iterator[BatchPlan]:

@@ -27,9 +27,10 @@ class Tables(NamedTuple):
 
     cellular: Floats  # (drop, layer, tx, rx) interference between links on a cellular band; 0 on the diagonal
     mmwave: Floats  # (drop, layer, tx, rx) the same between pairs on a mm-wave band
-    # These two have the cellular layers, and then the mm-wave ones.
+    # These three have the cellular layers, and then the mm-wave ones.
     signal: Floats  # (drop, layer, link) divided by snr_gap, so that a rate is width_hz * log2(1 + signal / heard)
-    width_hz: Floats  # (drop, layer, link) bandwidth, times the chance of no blockage
+    width_hz: Floats  # (drop, layer, link) bandwidth, times the chance of no blockage, times the link's weight
+    plain_width_hz: Floats  # without the weight. It is the very same array where there are no weights
     layer_of: Ints  # (band,) its place along that axis
     user_bands: Ints  # (user,)
     n_pairs: int
@@ -38,11 +39,24 @@ class Tables(NamedTuple):
     snr_gap: float  # as a plain ratio
 
     def select(self, drops: Ints | slice) -> "Tables":
+        width_hz = self.width_hz[drops]
         return self._replace(
             cellular=self.cellular[drops],
             mmwave=self.mmwave[drops],
             signal=self.signal[drops],
-            width_hz=self.width_hz[drops],
+            width_hz=width_hz,
+            plain_width_hz=self.plain_width_hz[drops] if self.is_weighted else width_hz,
+        )
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.width_hz is not self.plain_width_hz
+
+    @harmless_underflow
+    def weighted(self, weights: Floats | None) -> "Tables":
+        """Tables in which each rate counts so many times, (drop, link). With None, rates are the true ones."""
+        return self._replace(
+            width_hz=self.plain_width_hz if weights is None else self.plain_width_hz * weights[:, None]
         )
 
     def kind_of(self, band: int) -> int:

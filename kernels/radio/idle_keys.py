@@ -42,7 +42,7 @@ def idle_keys(values: Mapping[str, Any]) -> dict[str, str]:
         *_placed_otherwise(values, has_users, has_pairs),
         *_absent(values, has_users, has_pairs),
         *_not_modelled(values),
-        *_not_fading(values, has_users, has_pairs),
+        *_over_time(values, has_users, has_pairs),
     ):
         for key in keys:
             idle.setdefault(key, reason)
@@ -87,17 +87,29 @@ def _not_modelled(values: Mapping[str, Any]) -> _Reasons:
         yield ["path_loss_exponent"], "only scenario.path_loss=power_law uses it"
     if values["antenna"] == "isotropic":
         yield _BEAM, "scenario.antenna=isotropic has no beam"
-    if values["allocation_age_s"] == 0:
-        yield ["speed_mps", "beam_tracking"], "nothing moves while scenario.allocation_age_s is 0"
-    if values["speed_mps"] == 0:
-        yield ["allocation_age_s", "beam_tracking"], "nothing moves while scenario.speed_mps is 0"
 
 
-def _not_fading(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
+def _over_time(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
+    has_slots, moves = values["slots"] > 1, values["speed_mps"] > 0
+    if not has_slots:
+        yield ["slot_s", "slot_correlation", "weights", "fair_memory"], "there is only one slot; see scenario.slots"
+    if values["weights"] == "equal":
+        yield ["fair_memory"], "only scenario.weights=proportional_fair uses it"
+
     cellular_fades = has_users and values["fading"] != "none"
-    mmwave_fades = has_pairs and values["mmwave_bands"] > 0 and values["mmwave_fading"] != "none"
-    if not cellular_fades and not mmwave_fades:
-        yield ["fading_m", "fading_known"], "no band fades; see scenario.fading and scenario.mmwave_fading"
-    ages = values["fading_known"] == "aged" and values["speed_mps"] > 0 and values["allocation_age_s"] > 0
-    if values["path_loss"] == "power_law" and not (cellular_fades and ages):
+    fades = cellular_fades or (has_pairs and values["mmwave_bands"] > 0 and values["mmwave_fading"] != "none")
+    if not fades:
+        reason = "no band fades; see scenario.fading and scenario.mmwave_fading"
+        yield ["fading_m", "fading_known", "slot_correlation"], reason
+
+    is_given = has_slots and values["slot_correlation"] is not None
+    is_aged = values["fading_known"] == "aged"
+    if not has_slots and values["allocation_age_s"] == 0:
+        yield ["speed_mps", "beam_tracking"], "nothing moves while scenario.allocation_age_s is 0"
+    if not moves:
+        # An allocator and a metric are told the length of a slot, so that one is never idle among several.
+        old_knowledge = [] if fades and is_given and is_aged else ["allocation_age_s"]
+        yield [*old_knowledge, "beam_tracking"], "nothing moves while scenario.speed_mps is 0"
+    follows_movement = moves and not is_given and (has_slots or (is_aged and values["allocation_age_s"] > 0))
+    if values["path_loss"] == "power_law" and not (cellular_fades and follows_movement):
         yield ["cellular_carrier_hz"], "scenario.path_loss=power_law does not use it"

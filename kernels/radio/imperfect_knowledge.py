@@ -12,12 +12,12 @@ from hcnsim.kernels.randomness.draws import uniforms
 from hcnsim.kernels.randomness.streams import Streams
 
 
-def moved(scenario: Scenario, topology: Topology, streams: Streams) -> Topology:
-    """Every device goes `distance_moved_m` in a uniform direction of its own. Stations stay."""
+def moved(scenario: Scenario, topology: Topology, streams: Streams, distance_m: float) -> Topology:
+    """Every device goes so far in a uniform direction of its own. Stations stay."""
     n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
     # Link by link, so that the users of a further band turn nobody else.
     heading = 2 * math.pi * uniforms(streams.states("movement"), 2 * n_links).reshape(drops, n_links, 2)
-    step_m = scenario.distance_moved_m * np.stack([np.cos(heading), np.sin(heading)], axis=1)  # (drop, xy, link, end)
+    step_m = distance_m * np.stack([np.cos(heading), np.sin(heading)], axis=1)  # (drop, xy, link, end)
     step_m[:, :, n_pairs:, 1] = 0
     aim_deg = None if scenario.beam_tracking else topology.partner_direction_deg()
     return replace(topology, tx_m=topology.tx_m + step_m[..., 0], rx_m=topology.rx_m + step_m[..., 1], aim_deg=aim_deg)
@@ -29,4 +29,5 @@ def estimated(tables: Tables, error_db: float, streams: Streams) -> Tables:
     for drop, rng in enumerate(streams.generators("gain_error")):
         for gains in (mmwave[drop], signal[drop], cellular[drop]):
             gains *= np.exp(error_db * math.log(10) / 10 * rng.standard_normal(gains.shape))
-    return tables._replace(cellular=cellular, mmwave=mmwave, signal=signal, width_hz=tables.width_hz.copy())
+    width_hz = tables.width_hz.copy()
+    return tables._replace(cellular=cellular, mmwave=mmwave, signal=signal, width_hz=width_hz, plain_width_hz=width_hz)

@@ -41,5 +41,6 @@ def drop_metrics(rates: Rates, full_power_w: tuple[float, float]) -> dict[str, N
         "min_pair_rate_bps": min_pair_bps,
         "jain_index": jain_index,
         "n_active_pairs": n_active,
+        "geometric_mean_rate_bps": np.full(d2d_bps.shape, np.nan),  # only of the long run
         "pair_power_w": cellular_shares * full_power_w[CELLULAR] + mmwave_shares * full_power_w[MMWAVE],
     }

@@ -13,6 +13,7 @@ MODEL_VERSION = 1
 
 # The gain tables of one such drop take about 0.6 GB.
 MAX_LINKS = 6000
+MAX_SLOTS = 10_000_000
 
 Position = tuple[float, float]
 Model = Callable[..., Floats]
@@ -91,6 +92,13 @@ class Scenario:
     layout_near: Annotated[
         str | None, Rule("[LAT,LON] or [X,Y]: of the layout, keep the `cells` stations nearest to it")
     ]
+    slots: Annotated[int, Rule("Time slots of a drop; the allocator is called in each", 1, MAX_SLOTS)]
+    slot_s: Annotated[float, Rule("Length of a slot, s", 1e-9, 1e5)]
+    slot_correlation: Annotated[
+        float | None, Rule("Correlation ρ of fading from slot to slot, in place of that of the movement", 0, 1)
+    ]
+    weights: Annotated[str, Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair"))]
+    fair_memory: Annotated[float, Rule("Share of a link's average rate that proportional_fair keeps in a slot", 0, 1)]
 
     def __post_init__(self) -> None:
         if self.cellular_bands + self.mmwave_bands == 0:
@@ -118,6 +126,11 @@ class Scenario:
                 f"scenario.cells={self.cells} with scenario.pairs_max={self.pairs_max} and "
                 f"scenario.cellular_bands={self.cellular_bands} gives up to {self.most_links:,} links "
                 f"in a drop. The limit is {MAX_LINKS:,}: use fewer cells, pairs or cellular bands."
+            )
+        if self.slots > 1 and self.allocation_age_s not in (0, self.slot_s):
+            raise SettingError(
+                f"scenario.allocation_age_s={self.allocation_age_s:g} does not go with scenario.slots={self.slots}. "
+                f"Use 0, or scenario.slot_s={self.slot_s:g} to score each answer one slot later."
             )
         if self.draws_pairs:
             self._check_pair_lengths()
@@ -172,6 +185,15 @@ class Scenario:
     def distance_moved_m(self) -> float:
         """By each device, between allocating and scoring."""
         return self.speed_mps * self.allocation_age_s
+
+    @property
+    def step_m(self) -> float:
+        """What each device moves from one state of the channel to the next."""
+        return self.speed_mps * self.slot_s if self.slots > 1 else self.distance_moved_m
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.weights != "equal" and self.slots > 1
 
     @property
     def snr_gap(self) -> float:

@@ -1,4 +1,4 @@
-"""Random numbers that depend on the seed, the drop's index and their purpose, and on nothing else.
+"""Random numbers that depend on the seed, the drop's index, the slot and their purpose alone.
 
 Philox is counter-based, so its block number `drop` is reached directly, for a whole batch in one call.
 Those four words are the state of the drop's own SFC64 generator, which NumPy and `draws.py` both run.
@@ -28,6 +28,7 @@ class Streams:
     seed: int
     span: range
     drops: Ints
+    slot: int = 0
     _blocks: dict[str, Words] = field(default_factory=dict)  # by purpose, for the whole span
 
     @classmethod
@@ -35,12 +36,15 @@ class Streams:
         return cls(seed, span, np.arange(span.start, span.stop))
 
     def select(self, rows: Ints | slice) -> "Streams":
-        return Streams(self.seed, self.span, self.drops[rows], self._blocks)
+        return Streams(self.seed, self.span, self.drops[rows], self.slot, self._blocks)
+
+    def in_slot(self, slot: int) -> "Streams":
+        return self if slot == self.slot else Streams(self.seed, self.span, self.drops, slot)
 
     def states(self, purpose: str) -> Words:
         """A fresh copy of each drop's generator state, (drop, word)."""
         if purpose not in self._blocks:
-            philox = np.random.Philox(key=_key(self.seed, purpose), counter=self.span.start)
+            philox = np.random.Philox(key=_key(self.seed, purpose), counter=self.span.start + (self.slot << 64))
             self._blocks[purpose] = philox.random_raw(4 * len(self.span)).reshape(-1, 4)
         return self._blocks[purpose].take(self.drops - self.span.start, axis=0)
 

@@ -32,6 +32,7 @@ PASSES_A_ROUND = 100
 # or FAIR_UNIT where worth is ln(rate).
 HOT, COLD = 0.22, 0.09
 FAIR_UNIT = 1.5
+WEIGHTED_HEAT = 10.0  # of a first stage, in which links that weigh far more than the typical one can move too
 SOFT_PENALTY = 2.0  # low enough for the search to pass through allocations that miss a floor
 HARD_PENALTY = 1e4  # high enough that no rate makes up for a missed floor
 
@@ -49,7 +50,7 @@ class Wishes:
         return [(SOFT_PENALTY, 1.0), (HARD_PENALTY, HARD_PENALTY), (HARD_PENALTY, 1.0)]
 
     def objective(self, tables: Tables, penalty: float) -> Objective:
-        width_hz = tables.width_hz[0, CELLULAR].max(initial=0)
+        width_hz = tables.plain_width_hz[0, CELLULAR].max(initial=0)
         user_floor_bps = width_hz * math.log1p(self.floors.min_cellular_sinr / tables.snr_gap) / math.log(2)
         return Objective(False, self.fair, penalty, float(self.floors.min_pair_rate_bps or 0), float(user_floor_bps))
 
@@ -64,7 +65,8 @@ class Wishes:
         The rate kernel has the last word, so that not even rounding leaves an answer below its start.
         """
         rates = score(tables, bands, shares)
-        violations = self.floors.missed(rates).sum(axis=-1)
+        true_rates = score(tables.weighted(None), bands, shares) if self.floors and tables.is_weighted else rates
+        violations = self.floors.missed(true_rates).sum(axis=-1)
         best = np.arange(len(bands)), np.lexsort((-self._worth(rates), violations))[:, 0]
         return Answer(bands[best], floors=self.floors, power_share=None if shares is None else shares[best])
 
@@ -77,7 +79,8 @@ def improve(tables: Tables, start: Ints, states: Words, effort: float, wishes: W
     passes = round(PASSES * effort)
     rounds = max(1, round(passes / PASSES_A_ROUND))
     unit, found = wishes.unit(score(tables, start[:, None])), [start]
-    for penalty, heat in wishes.stages if tables.n_pairs else []:
+    stages = [(wishes.stages[0][0], WEIGHTED_HEAT), *wishes.stages] if tables.is_weighted else wishes.stages
+    for penalty, heat in stages if tables.n_pairs else []:
         found.append(found[-1].copy())
         _anneal(tables, found[-1], states, wishes.objective(tables, penalty), unit, heat, rounds, passes // rounds)
     return wishes.best(tables, np.stack(found, axis=1))
@@ -122,7 +125,10 @@ def may_be_rough(tables: Tables, drop: int, objective: Objective, unit: float) -
 @step
 def should_roam(tables: Tables, drop: int, objective: Objective, unit: float) -> bool:
     """Hops between cellular bands that are too narrow to matter would use up the time to no end."""
-    return objective.fair or objective.user_floor_bps > 0 or tables.width_hz[drop, CELLULAR, 0] > 1e-3 * unit
+    widest_hz = 0.0
+    for width_hz in tables.width_hz[drop, CELLULAR]:
+        widest_hz = max(widest_hz, width_hz)
+    return objective.fair or objective.user_floor_bps > 0 or widest_hz > 1e-3 * unit
 
 
 @inlined

@@ -39,7 +39,7 @@ from hcnsim.kernels.radio.gain_tables import Tables
 NOWHERE = -1  # the band of a pair that has not been placed
 TINY_BPS = 1e-300  # keeps ln(rate) finite
 
-_SIGNAL, _WIDTH_HZ, _FLOOR_BPS = range(3)  # rows of `Ledger.links`
+_SIGNAL, _WIDTH_HZ, _FLOOR_BITS = range(3)  # rows of `Ledger.links`
 
 # A small band's sums start afresh whenever a pair leaves, so they never drift. That costs little, and bands that are
 # alike then tie exactly. The last digits also steer `certified`, whose stored bounds would change with this number.
@@ -49,7 +49,7 @@ MOST_DRIFT = 2.0**12
 
 
 class Objective(NamedTuple):
-    """What a link is worth: its rate, or ln(rate) if `fair`, less `penalty` if it is under its floor."""
+    """What a link is worth: its weighted rate, or ln(rate) if `fair`, less `penalty` if it is under its floor."""
 
     rough: bool = False  # keep the books with the rough logarithm; for plain rates only
     fair: bool = False
@@ -108,10 +108,12 @@ def blank_ledger(tables: Tables, drop: int, objective: Objective) -> Ledger:
     band_of = np.empty(n_links, np.int64)
     for link in range(n_links):
         band_of[link] = NOWHERE if link < n_pairs else tables.user_bands[link - n_pairs]
+        floor_bps = objective.pair_floor_bps if link < n_pairs else objective.user_floor_bps
         for layer in range(layers):
             links[layer, _SIGNAL, link] = tables.signal[drop, layer, link]
             links[layer, _WIDTH_HZ, link] = tables.width_hz[drop, layer, link]
-            links[layer, _FLOOR_BPS, link] = objective.pair_floor_bps if link < n_pairs else objective.user_floor_bps
+            # In bit/s/Hz, so that a floor stays one on the true rate, whatever the weight.
+            links[layer, _FLOOR_BITS, link] = floor_bps / tables.plain_width_hz[drop, layer, link]
     return Ledger(
         objective,
         n_pairs,
@@ -222,11 +224,11 @@ def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: in
     objective, links, heard = ledger.objective, ledger.links[layer], ledger.heard[band]
     signal = shares * full.signal[drop, layer, pair]
     worth = _worth_of(
-        objective, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BPS, pair], objective.rough
+        objective, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BITS, pair], objective.rough
     )
     for rx in ledger.members[band, : ledger.size[band]]:
         signal, louder = spread(links[_SIGNAL, rx]), multiply_add(shares, sent[rx], heard[rx])
-        worth += _worth_of(objective, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BPS, rx], objective.rough)
+        worth += _worth_of(objective, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BITS, rx], objective.rough)
     return worth
 
 
@@ -301,20 +303,21 @@ def _enter(ledger: Ledger, link: int, band: int) -> None:
 @inlined
 def _worth(objective: Objective, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
     return _worth_of(
-        objective, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BPS], rx), rough
+        objective, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BITS], rx), rough
     )
 
 
 @inlined
 def _worth_of(
-    objective: Objective, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bps: Lanes, rough: bool
+    objective: Objective, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bits: Lanes, rough: bool
 ) -> Lanes:
     if rough:
         return width_hz * rough_log2(1.0 + signal / heard)
-    rate_bps = width_hz * log2_one_plus_ratio(signal, heard)
+    bits = log2_one_plus_ratio(signal, heard)
+    rate_bps = width_hz * bits
     worth = math.log(2) * log2(rate_bps + TINY_BPS) if objective.fair else rate_bps
     if objective.penalty > 0:
-        worth = where(rate_bps < floor_bps, worth - objective.penalty, worth)
+        worth = where(bits < floor_bits, worth - objective.penalty, worth)
     return worth
 
 

@@ -1,5 +1,6 @@
 """One drop, replayed: a table of its links for each allocator, a map, and a check against the stored row."""
 
+import itertools
 import math
 from typing import Any
 
@@ -26,12 +27,12 @@ from hcnsim.pipeline.planning.goals import sweep_folder
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.plugins.instance import instances_of
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
-from hcnsim.pipeline.tasks.simulation.simulate import simulate
+from hcnsim.pipeline.tasks.simulation.simulate import simulate, slots_of_drop
 from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 
-def show_drop(request: Request, drop: int) -> int:
-    """Replay a drop, print it and draw it. Returns 1 if the replay differs from what is stored."""
+def show_drop(request: Request, drop: int, slot: int | None = None) -> int:
+    """Replay a drop, or its slots up to one, and print and draw it. Returns 1 if that differs from what is stored."""
     console, seed, folder = Console(), request.settings.seed, sweep_folder(request)
     for text in request.warnings:
         console.warn(text)
@@ -40,19 +41,29 @@ def show_drop(request: Request, drop: int) -> int:
     point, instances = case.point, instances_of(case.plugins)
     try:
         with one_blas_thread():
-            (scored,) = simulate(case, instances, seed, range(drop, drop + 1))
+            if slot is None:
+                (scored,) = simulate(case, instances, seed, range(drop, drop + 1))
+            else:
+                scored = next(itertools.islice(slots_of_drop(case, instances, seed, drop), slot, None))
     except UserCodeError as error:
+        error.drop = drop
         raise RunError(str(error)) from error
     for instance in instances.values():
         for text in instance.warnings:
             console.warn(text)
+    is_one_of_many = slot is not None and scored.batch.n_slots > 1
+    in_slot = f", slot {slot}" if is_one_of_many else ""
     rows = tabulate([scored], ("drops", "links"), case.allocators)
     every = [series_of(point, allocator, seed) for allocator in case.allocators]
     labels, panels, frames, differs = allocator_labels(every, versions), {}, [], False
+    if scored.batch.n_slots > 1 and slot is None:
+        print("Means over the slots, with the places and interferers of the last one. For one slot, add slot=N.\n")
     for index, (series, allocator) in enumerate(zip(every, case.allocators, strict=True)):
         label, replayed = allocator.label or labels[series.allocator_id], rows["drops"][index].to_pylist()[0]
         frame = _with_strongest_interferer(pl.DataFrame(rows["links"][index]), scored.batch.tables)
-        if (stored := _stored_row(folder, series, drop)) is None:
+        if is_one_of_many:
+            verdict = f"in slot {slot} alone"
+        elif (stored := _stored_row(folder, series, drop)) is None:
             verdict = "not stored"
         elif all(stored[key] == replayed[key] for key in replayed if key != "runtime_s"):
             verdict = "exactly as stored"
@@ -67,11 +78,11 @@ def show_drop(request: Request, drop: int) -> int:
         panels[f"{label}: {replayed['system_rate_bps'] / 1e9:.4g} Gbit/s"] = frame
         frames.append(frame.select(pl.lit(series.allocator).alias("allocator"), pl.all()))
 
-    name = f"inspect/drop{drop}-seed{seed}-{point.id[:8]}"
+    name = f"inspect/drop{drop}{f'-slot{slot}' if is_one_of_many else ''}-seed{seed}-{point.id[:8]}"
     if problem := missing_glyphs(panels):
         console.warn(problem)
     with house_style():
-        files = render(drop_figure(panels, site_of(scored.batch), f"Drop {drop}, seed {seed}"), name)
+        files = render(drop_figure(panels, site_of(scored.batch), f"Drop {drop}{in_slot}, seed {seed}"), name)
     folder.write_all(files | {f"{name}.csv": as_csv(pl.concat(frames))})
     print(f"Map:   {folder / name}.png\nLinks: {folder / name}.csv")
     return int(differs)

@@ -16,7 +16,7 @@ _QUIETING = ("hydra.output_subdir", "hydra.job_logging", "hydra.hydra_logging") 
 
 def refuse_ignored(composed: Composed, points: Sequence[Point], axes: Collection[str]) -> None:
     """Overrides and axes that a layout or the path-loss model overrules."""
-    typed, ages = keys_set(composed.overrides), bool(_aged(points))
+    typed, ages = keys_set(composed.overrides), bool(_aged(points)) or any(at.values["slots"] > 1 for at in points)
     if any(point.values["layout_near"] for point in points) and not any(point.values["layout"] for point in points):
         raise InputError("scenario.layout_near picks stations from a file, but there is none. Set scenario.layout.")
     for point in points:
@@ -58,11 +58,14 @@ def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collecti
             place = "" if whole in typed or not in_file else f" in {in_file.file}"
             yield f"{whole}={shown(given)}{place} has no effect: {reason}."
 
-    if (aged := _aged(points)) and not any(at.values["speed_mps"] * at.values["allocation_age_s"] for at in aged):
+    if (aged := _aged(points)) and not any(at.values["allocation_age_s"] and _fading_changes(at) for at in aged):
         yield (
-            "scenario.fading_known=aged is the same as exact while nothing moves. "
+            "scenario.fading_known=aged is the same as exact while nothing moves between allocating and scoring. "
             "Set scenario.speed_mps and scenario.allocation_age_s."
         )
+    in_slots = [at for at in points if at.values["slots"] > 1 and "fading_m" not in _idle(at)]
+    if in_slots and not any(map(_fading_changes, in_slots)):
+        yield "The fading is the same in every slot. Set scenario.speed_mps or scenario.slot_correlation to change it."
 
     for key, (file, value, _) in composed.in_files.items():
         parts = tuple(key.split("."))
@@ -81,6 +84,11 @@ def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collecti
 
 def _aged(points: Sequence[Point]) -> list[Point]:
     return [point for point in points if point.values["fading_known"] == "aged"]
+
+
+def _fading_changes(point: Point) -> bool:
+    is_given = point.values["slots"] > 1 and point.values["slot_correlation"] is not None
+    return is_given or point.values["speed_mps"] > 0
 
 
 def _idle(point: Point) -> dict[str, str]:

@@ -108,6 +108,11 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     refuse_ignored(composed, points, varied)
     for case in cases:
         check_point(case.point, functools.partial(_check_allocators, () if pick_point else case.allocators))
+    if settings.gain_tables and any(point.values["slots"] > 1 for point in points):
+        raise InputError(
+            "gain_tables=true stores one slot of a drop, and does not go with scenario.slots. "
+            "For the gains of every slot, use api.slots in Python."
+        )
     idle_settings = list(ignored_settings(composed, points, varied))
     executor = _executor_for(cases, executor, idle_settings.append)
 
@@ -240,6 +245,11 @@ def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Req
 def checked_drop(drop: Any) -> int:
     drop = int(drop) if isinstance(drop, numbers.Integral) else drop  # NumPy's integers too
     return int(checked("drop", drop, int, Rule("Index of a drop", 0, MAX_DROPS - 1)))
+
+
+def checked_slot(slot: Any, point: Point) -> int:
+    slot = int(slot) if isinstance(slot, numbers.Integral) else slot
+    return int(checked("slot", slot, int, Rule("Index of a slot", 0, point.values["slots"] - 1)))
 
 
 def _executor(values: Any) -> ExecutorSettings:

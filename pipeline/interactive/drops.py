@@ -1,8 +1,9 @@
 """The drops of one point of a sweep, made on demand for Python callers."""
 
 import functools
+import itertools
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,16 @@ import numpy as np
 
 from hcnsim.analysis.labels import size_in_words
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.network.networks import BatchRow, Networks
+from hcnsim.kernels.network.networks import Networks, rows_in
 from hcnsim.kernels.radio.batches import Batch, plan_batches
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.points import Point
-from hcnsim.pipeline.config.request import checked_drop
+from hcnsim.pipeline.config.request import checked_drop, checked_slot
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
 from hcnsim.pipeline.interactive import memory
-from hcnsim.pipeline.tasks.simulation.simulate import build, scenario_of
+from hcnsim.pipeline.tasks.simulation.drops_alone import naming_the_drop, naming_the_slot
+from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
 
 FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
 
@@ -36,26 +38,39 @@ class Drops:
     def scenario(self) -> Scenario:
         return scenario_of(self.point)
 
-    def views(self, drop: Any) -> tuple[Network, Network]:
-        """One drop as an allocator sees it, and as it is scored."""
-        drop = checked_drop(drop)
-        ((seen, scored),) = self._built(range(drop, drop + 1))
+    def views(self, drop: Any, slot: Any = 0) -> tuple[Network, Network]:
+        """One slot of a drop as an allocator sees it, and as it is scored."""
+        ((seen, scored),) = next(
+            itertools.islice(self._slots([checked_drop(drop)]), checked_slot(slot, self.point), None)
+        )
         return Network(seen), Network(scored)
 
     def networks(self, drops: int | Sequence[int], *, scored: bool = False) -> Networks:
-        """So many training drops, or exactly these drops."""
-        indices = _indices(drops)
-        self._check_memory(len(indices))
-        batch_rows: dict[int, BatchRow] = {}
-        for run in _runs(indices):
-            for views in self._built(run):
-                batch = views[bool(scored)]
-                batch_rows |= {drop: (batch, row) for row, drop in enumerate(batch.streams.drops.tolist())}
-        return Networks([batch_rows[drop] for drop in indices])
+        return next(self.slots(drops, scored=scored))
 
-    def _built(self, drops: range) -> Iterator[tuple[Batch, Batch]]:
+    def slots(self, drops: int | Sequence[int], *, scored: bool = False) -> Iterator[Networks]:
+        """Each slot of so many training drops, or of exactly these drops. They all have one memory."""
+        indices, memory_of_all = _indices(drops), dict[Any, Any]()
+        self._check_memory(len(indices))
+
+        def in_order(batches: Iterable[Batch]) -> Networks:
+            by_drop = {int(batch.streams.drops[row]): (batch, row) for batch, row in rows_in(list(batches))}
+            return Networks([by_drop[drop] for drop in indices], memory_of_all)
+
+        return (in_order(both[bool(scored)] for both in views) for views in self._slots(indices))
+
+    def _slots(self, indices: Sequence[int]) -> Iterator[tuple[tuple[Batch, Batch], ...]]:
+        def of_drops(drops: Sequence[int]) -> Iterator[tuple[tuple[Batch, Batch], ...]]:
+            plans = [plan for run in _runs(drops) for plan in plan_batches(self.scenario, self.seed, run)]
+            slots = zip(*(plan.over_slots() for plan in plans), strict=True)
+            for slot in range(self.scenario.slots):
+                with naming_the_slot(slot, self.scenario.slots):
+                    views = next(slots)
+                yield views
+
         try:
-            yield from map(build, plan_batches(self.scenario, self.seed, drops))
+            with naming_the_drop(indices, lambda drop: of_drops([drop])):
+                yield from of_drops(indices)
         except UserCodeError as error:
             raise RunError(str(error)) from error
 

@@ -28,12 +28,12 @@ from hcnsim.analysis.store.selection import Selection
 from hcnsim.kernels.network.allocation import checked_allocation
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.answer import Answer
-from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.radio.batches import NO_PAST, Batch
 from hcnsim.kernels.radio.rates import score
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
-from hcnsim.pipeline.tasks.simulation.simulate import Answered, Scored
+from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
 
 
 @contextlib.contextmanager
@@ -91,7 +91,7 @@ def map_figure(network: Network, allocation: Any, style: str, ax: Axes | None) -
     if style not in STYLES:
         raise InputError(f"The style {style} is not known. {suggest(style, STYLES)}")
     try:
-        batch = network._batch
+        batch = network._batch.after(NO_PAST)
         bands, shares = checked_allocation(batch.tables, allocation)
     except ValueError as error:
         raise InputError(f"Cannot draw this: {error}") from None

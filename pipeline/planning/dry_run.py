@@ -25,6 +25,7 @@ from hcnsim.pipeline.workers.pool import InlinePool
 from hcnsim.pipeline.workers.reading import read_blocks
 
 _SAMPLE_S = 0.3
+_MOST_SAMPLED_SLOTS = 10
 _MOST_SAMPLES = 3  # points for each kind of workload, spread over its sizes
 
 
@@ -73,7 +74,9 @@ def _forecast(pieces: Sequence[Piece], console: Console) -> Forecast:
     for place, piece in enumerate(pieces):
         nearest = min(places, key=lambda other: (abs(links[other] - links[place]), abs(other - place)))
         sample, scale = samples[nearest], links[place] / links[nearest]
-        forecast.cpu_s += len(piece.drops) * (sample.drop_s or 0) * scale
+        forecast.cpu_s += (
+            len(piece.drops) * (sample.drop_s or 0) * scale * piece.workload.slots / _sampled_slots(pieces[nearest])
+        )
         for rows in sample.unstored:
             shard_bytes, drop_bytes = _sizes(rows)
             if rows.part != "drops":
@@ -83,10 +86,16 @@ def _forecast(pieces: Sequence[Piece], console: Console) -> Forecast:
     return forecast
 
 
+def _sampled_slots(piece: Piece) -> int:
+    return min(piece.workload.slots, _MOST_SAMPLED_SLOTS)
+
+
 def _sample(piece: Piece, console: Console) -> TaskResult:
-    work = piece.workload
+    point = piece.workload.case.point
+    shorter = replace(point, values={**point.values, "slots": _sampled_slots(piece)})
+    work = replace(piece.workload, case=replace(piece.workload.case, point=shorter))
     most = min(len(work.block(part, 0)) for part in work.parts)
-    first = replace(piece, drops=range(min(most, len(piece.drops))))
+    first = Piece(work, range(min(most, len(piece.drops))))
     sample = _measured(first, None, _SAMPLE_S / 3)
     if (drop_s := sample.drop_s) and drop_s < _SAMPLE_S / 50:  # quick drops are quicker still in large batches
         sample = _measured(replace(first, drops=first.drops[: int(2 * _SAMPLE_S / drop_s)]), drop_s, _SAMPLE_S)

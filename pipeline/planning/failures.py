@@ -53,18 +53,19 @@ class Failures:
             request, point = self._requests[job], work.case.point
             message = f"Sweep {request.origin.view.name}, at {point.in_words}: {failure.message}"
             if failure.drop is not None:
-                replay = _replay(request, point, failure.drop)
+                replay = _replay(request, point, failure)
                 message += f"\nFinished drops are stored. To replay this drop inline:\n  {replay}"
             self.add([job], RunError(message))
 
 
-def _replay(request: Request, point: Point, drop: int) -> str:
+def _replay(request: Request, point: Point, failure: UserFailure) -> str:
     """The command that replays a drop; or the Python, if the function was given as an object."""
+    moment = [f"drop={failure.drop}", *([] if failure.slot is None else [f"slot={failure.slot}"])]
     if not any(plugin.pickled or plugin.live for plugin in request.user_plugins):
-        return shlex.join(["hcnsim", "inspect", *request.arguments, *point.overrides, f"drop={drop}"])
+        return shlex.join(["hcnsim", "inspect", *request.arguments, *point.overrides, *moment])
     of_scenario = [
         text
         for text in request.arguments
         if text.lstrip("+").startswith(("scenario", "seed", "sweep")) and ".allocator." not in text
     ]
-    return f"network = api.network({[*of_scenario, *point.overrides]!r}, drop={drop})"
+    return f"network = api.network({[*of_scenario, *point.overrides]!r}, {', '.join(moment)})"

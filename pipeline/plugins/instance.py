@@ -65,7 +65,7 @@ class Instance:
         self._watch = watch_for(plugin.code, self._mirror.root)
         self._code, self._function = plugin.code, plugin.live
         self._is_built, self._repeats, self._born_ns = False, _REPEATS if rehearses else 0, time.time_ns()
-        self._spare_calls = self._repeats
+        self._spare_calls = dict.fromkeys((False, True), self._repeats)
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -95,10 +95,10 @@ class Instance:
         )
         return function
 
-    def take_spare_call(self) -> bool:
-        """Whether one more call may be made only to check it. A few may, unless it writes files."""
-        self._spare_calls -= 1
-        return self._spare_calls >= 0 and not self._watch.written
+    def take_spare_call(self, is_in_company: bool) -> bool:
+        """Whether a drop may be repeated only to check it. A few of a batch may, and a few others, unless it writes."""
+        self._spare_calls[is_in_company] -= 1
+        return self._spare_calls[is_in_company] >= 0 and not self._watch.written
 
     def rehearsed(
         self, culprit: str, attempt: Callable[[bool], Result], same: Callable[[Result, Result], bool]
@@ -160,7 +160,7 @@ class Instance:
 def two_answers(culprit: str) -> str:
     return (
         f"{culprit} gave two answers for one drop, so its rows cannot be reproduced. Take all randomness from "
-        "rng, not from numpy.random or random, and keep no state between calls."
+        "rng, not from numpy.random or random, and keep state only in network.memory."
     )
 
 

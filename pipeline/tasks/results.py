@@ -15,6 +15,7 @@ class UserFailure:
     code_id: str
     drop: int | None  # None if it could not be loaded
     message: str
+    slot: int | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
@@ -185,7 +185,7 @@ class _Checker:
         rows = rows_of_drops(work, instances, drops, work.parts, self._host)
         if isinstance(rows, UserFailure):
             advice = "This drop was stored without an error. To reuse its rows unchecked, add spot_check=false."
-            return UserFailure(rows.code_id, rows.drop, f"{rows.message}\n{advice}")
+            return replace(rows, message=f"{rows.message}\n{advice}")
         return {key: value for part, (table,) in rows.items() for key, value in values_in(part, table).items()}
 
     def _left_behind(self, work: Workload) -> str:

@@ -56,4 +56,4 @@ def rows_of_drops(
         assert error.drop is not None
         if host.is_remote and isinstance(error.__cause__, ModuleNotFoundError):
             raise error.__cause__ from None  # for the pool, which knows the node
-        return UserFailure(error.code_id, error.drop, str(error))
+        return UserFailure(error.code_id, error.drop, str(error), error.slot)

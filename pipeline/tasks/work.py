@@ -64,6 +64,10 @@ class Workload:
     def most_links(self) -> int:
         return self.series[0].most_links
 
+    @property
+    def slots(self) -> int:
+        return int(self.case.point.values["slots"])
+
     def block(self, part: str, drop: int) -> range:
         """The drops that share a shard with this one. They are the same for every series of a point."""
         return self.series[0].block(part, drop)

@@ -132,4 +132,7 @@ class Backlog:
     def likely_s(self) -> float:
         """How long the waiting work would take one process. Kinds not timed yet count as the quickest so far did."""
         quickest_s = self._timings.quickest_s()
-        return sum((self._timings.likely_drop_s(piece.workload) or quickest_s) * len(piece.drops) for piece in self)
+        return sum(
+            (self._timings.likely_drop_s(piece.workload) or quickest_s * piece.workload.slots) * len(piece.drops)
+            for piece in self
+        )

@@ -6,7 +6,7 @@ from hcnsim.pipeline.tasks.work import Workload
 
 
 class _Timing(NamedTuple):
-    drop_s: float
+    slot_s: float
     most_links: int
 
 
@@ -23,14 +23,14 @@ class Timings:
     def note(self, work: Workload, drops: int, drop_s: float) -> None:
         self._measured_s[work.case.point.id, *work.kind] = drop_s
         if drops > 1:  # the first pays for loading the code
-            self._latest[_family(work)] = _Timing(drop_s, work.most_links)
+            self._latest[_family(work)] = _Timing(drop_s / work.slots, work.most_links)
 
     def cautious_drop_s(self, work: Workload) -> float | None:
         """The time to cut tasks by: as measured or, for quick built-ins, as at another point with a margin for size."""
         if measured_s := self._measured_s.get((work.case.point.id, *work.kind)):
             return measured_s
         if work.is_quick and (other := self._latest.get(_family(work))):
-            return other.drop_s * max(work.most_links / other.most_links, 1) ** 2
+            return other.slot_s * work.slots * max(work.most_links / other.most_links, 1) ** 2
         return None
 
     def likely_drop_s(self, work: Workload) -> float | None:
@@ -38,8 +38,9 @@ class Timings:
         if measured_s := self._measured_s.get((work.case.point.id, *work.kind)):
             return measured_s
         if other := self._latest.get(_family(work)):
-            return other.drop_s * min(work.most_links / other.most_links, 1)
+            return other.slot_s * work.slots * min(work.most_links / other.most_links, 1)
         return None
 
     def quickest_s(self) -> float:
-        return min((timing.drop_s for timing in self._latest.values()), default=0.0)
+        """Of one slot."""
+        return min((timing.slot_s for timing in self._latest.values()), default=0.0)

@@ -1,4 +1,4 @@
-"""Fading and shadowing: the random factor on the gain of each path, as it is known and as it scores."""
+"""Fading and shadowing: the random factor on the gain of each path."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
@@ -26,33 +26,40 @@ class Factors(NamedTuple):
     mmwave: Floats | None
 
 
-def path_factors(s: Scenario, n_pairs: int, streams: Streams) -> tuple[Factors, Factors]:
-    """Those that an allocator sees, and those that score it: one object twice, where they agree."""
-    cellular_shape = n_pairs + s.cells * s.cellular_bands, n_pairs + s.cells
-    shadowing = _shadowing(s, n_pairs, cellular_shape, streams)
-
+def first_fading(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     cellular = mmwave = None
     if s.cellular_bands and s.fading != "none":
-        cellular = _nakagami(s.fading_m, cellular_shape if s.fading == "per_link" else (1, 1), streams, "fading")
-        cellular = np.broadcast_to(cellular, (len(cellular), *cellular_shape))
+        shape = _cellular_shape(s, n_pairs)
+        cellular = _nakagami(s.fading_m, shape if s.fading == "per_link" else (1, 1), streams, "fading")
+        cellular = np.broadcast_to(cellular, (len(cellular), *shape))
     if s.mmwave_bands and s.mmwave_fading != "none":
         mmwave = _nakagami(s.fading_m, (n_pairs, n_pairs), streams, "mmwave_fading")
-    if cellular is None and mmwave is None:
-        return shadowing, shadowing
+    return Factors(cellular, mmwave)
 
-    before = _product(shadowing, Factors(cellular, mmwave))
-    if s.fading_known == "none":
-        return shadowing, before
-    if s.fading_known == "exact" or not s.distance_moved_m:
-        return before, before
+
+def next_fading(s: Scenario, fading: Factors, streams: Streams) -> Factors:
+    """One step later. It is the very same object where nothing changes."""
+    given = s.slot_correlation if s.slots > 1 else None
+    cellular, mmwave = fading
+    if given == 1 or (given is None and not s.step_m) or (cellular is None and mmwave is None):
+        return fading
+
+    def correlation(carrier_hz: float, ends_that_move: Ints) -> Floats:
+        if given is None:
+            return np.asarray(_correlation(s.step_m, carrier_hz) ** ends_that_move)
+        return np.full(len(ends_that_move), float(given))
+
     if cellular is not None:
-        ends_that_move = np.repeat([2, 1], [n_pairs, s.cells])  # stations stand still
-        rho = _correlation(s.distance_moved_m, s.cellular_carrier_hz) ** ends_that_move
-        cellular = _aged(cellular, s.fading_m, rho, streams, "fading")
+        ends_that_move = np.repeat([2, 1], [cellular.shape[-1] - s.cells, s.cells])  # stations stand still
+        cellular = _aged(cellular, s.fading_m, correlation(s.cellular_carrier_hz, ends_that_move), streams, "fading")
     if mmwave is not None:
-        rho = np.full(n_pairs, _correlation(s.distance_moved_m, s.mmwave_carrier_hz) ** 2)
+        rho = correlation(s.mmwave_carrier_hz, np.full(mmwave.shape[-1], 2))
         mmwave = _aged(mmwave, s.fading_m, rho, streams, "mmwave_fading")
-    return before, _product(shadowing, Factors(cellular, mmwave))
+    return Factors(cellular, mmwave)
+
+
+def _cellular_shape(s: Scenario, n_pairs: int) -> Shape:
+    return n_pairs + s.cells * s.cellular_bands, n_pairs + s.cells
 
 
 def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
@@ -76,6 +83,7 @@ def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
         cellular[:, None],
         mmwave[:, None],
         signal,
+        paths.width_hz,
         paths.width_hz,
         layer_of,
         user_bands,
@@ -104,11 +112,11 @@ def _gamma(gamma_shape: float, shape: Shape, streams: Streams, purpose: str) -> 
     return _drawn(streams, purpose, shape, lambda rng, out: rng.standard_gamma(gamma_shape, out=out))
 
 
-def _shadowing(s: Scenario, n_pairs: int, shape: Shape, streams: Streams) -> Factors:
+def shadowing(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     """Log-normal, and the same at both carriers."""
     if not s.shadowing_db:
         return Factors(None, None)
-    factors = np.exp(s.shadowing_db * math.log(10) / 10 * _normal(shape, streams, "shadowing"))
+    factors = np.exp(s.shadowing_db * math.log(10) / 10 * _normal(_cellular_shape(s, n_pairs), streams, "shadowing"))
     return Factors(factors, factors[:, :n_pairs, :n_pairs])
 
 
@@ -131,6 +139,8 @@ def _aged(power: Floats, m: float, rho: Floats, streams: Streams, purpose: str) 
     That χ² is a shifted normal, squared, plus a central χ² of one degree less; in this form rho may reach 1.
     """
     shape, variance = (power.shape[1], power.shape[2]), (1 - rho**2) / (2 * m)
+    if not rho.any():
+        return _nakagami(m, shape, streams, f"{purpose}.afresh")
     along = np.abs(rho) * np.sqrt(power) + np.sqrt(variance) * _normal(shape, streams, f"{purpose}.along")
     if m == 1:  # the same distribution from a far quicker sampler
         across = _normal(shape, streams, f"{purpose}.across") ** 2
@@ -139,6 +149,6 @@ def _aged(power: Floats, m: float, rho: Floats, streams: Streams, purpose: str) 
     return np.asarray(along**2 + variance * across)
 
 
-def _product(first: Factors, second: Factors) -> Factors:
+def product(first: Factors, second: Factors) -> Factors:
     cellular, mmwave = (b if a is None else a if b is None else a * b for a, b in zip(first, second, strict=True))
     return Factors(cellular, mmwave)

@@ -14,7 +14,7 @@ from hcnsim.kernels.radio.answer import power_share_of
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.pipeline.config.cases import Allocator, Metric
-from hcnsim.pipeline.tasks.simulation.simulate import Scored
+from hcnsim.pipeline.tasks.simulation.scored import Scored
 
 Columns = dict[str, Any]  # one entry for each row, which in a list column is an array; NaN or None for null
 _WORDS = {"kind": ["cellular", "d2d"], "mode": ["cellular", "mmwave", "off"]}
@@ -75,20 +75,25 @@ def _array(field: pa.Field, columns: Sequence[Any], order: Ints) -> pa.Array:
 
 
 def _drops(scored: Scored) -> list[Columns]:
-    metrics = drop_metrics(scored.rates, scored.batch.full_power_w)
+    metrics = drop_metrics(scored.rates, scored.batch.full_power_w) | dict(scored.over_slots)
     return [
         {
             "drop": scored.batch.streams.drops,
             **{name: values[:, index] for name, values in metrics.items()},
             "iterations": reply.answer.iterations,
             "upper_bound_bps": reply.answer.upper_bound_bps,
-            "floor_violations": floors.missed(scored.rates)[:, index].sum(axis=-1)
-            if (floors := reply.answer.floors)
-            else None,
+            "floor_violations": _floor_violations(scored, index),
             "runtime_s": reply.runtime_s,
         }
         for index, reply in enumerate(scored.answered)
     ]
+
+
+def _floor_violations(scored: Scored, index: int) -> Ints | None:
+    if not (floors := scored.answered[index].answer.floors):
+        return None
+    counts: Ints = scored.over_slots.get("floor_violations", floors.missed(scored.rates).sum(axis=-1))
+    return counts[:, index]
 
 
 def _links(scored: Scored) -> list[Columns]:

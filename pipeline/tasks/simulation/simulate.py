@@ -4,50 +4,35 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.kernels.allowed_values import SettingError
-from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.answer import Answer, power_share_of
-from hcnsim.kernels.radio.batches import Batch, BatchPlan, one_drop, plan_batches
-from hcnsim.kernels.radio.rates import Rates, score
+from hcnsim.kernels.radio.answer import power_share_of
+from hcnsim.kernels.radio.batches import Batch, BatchPlan, plan_batches
+from hcnsim.kernels.radio.history import History
+from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Model, Scenario
 from hcnsim.pipeline.config.cases import Allocator, Case
 from hcnsim.pipeline.config.points import MODELS, Point
-from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
-from hcnsim.pipeline.tasks.simulation import user_allocators, user_calls, user_channels
+from hcnsim.pipeline.tasks.simulation import user_channels
+from hcnsim.pipeline.tasks.simulation.drops_alone import Opening, naming_the_drop, naming_the_slot
+from hcnsim.pipeline.tasks.simulation.long_run import LongRun
+from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
-from hcnsim.pipeline.tasks.simulation.user_calls import Numbers
+from hcnsim.pipeline.tasks.simulation.user_allocators import UserAllocator
+from hcnsim.pipeline.tasks.simulation.user_calls import Meter
 
 Instances = Mapping[str, Instance]  # a user's functions, loaded, by code id
 
 # A batched allocator gets drops of several sizes in one call, to have this many.
-_DROPS_A_CALL, _BYTES_A_CALL = 64, 64 << 20
-
-
-@dataclass(frozen=True)
-class Answered:
-    """One allocator on one batch."""
-
-    answer: Answer
-    runtime_s: Floats  # (drop,)
-    reported: Sequence[Numbers] = ()  # by a user's allocator, for each drop
-
-
-@dataclass(frozen=True)
-class Scored:
-    seen: Batch  # by the allocators
-    batch: Batch  # as it is scored
-    answered: Sequence[Answered]
-    rates: Rates
-    measured: Mapping[str, Floats]  # by metric id, (drop, allocator)
+_DROPS_A_CALL, _BYTES_A_CALL = 64, 96 << 20
 
 
 def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
@@ -64,22 +49,78 @@ def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
 
 
 def simulate(case: Case, instances: Instances, seed: int, drops: range) -> Iterator[Scored]:
-    steps = [_step(allocator, instances) for allocator in case.allocators]
-    plans = plan_batches(scenario_of(case.point, instances), seed, drops)
+    """The long run of each batch of these drops."""
+    scenario = scenario_of(case.point, instances)
     fewest_drops = _DROPS_A_CALL if any(allocator.plugin.is_batched for allocator in case.allocators) else 1
-    for views in _gathered(map(build, plans), fewest_drops):
-        by_allocator = [step([seen for seen, _ in views]) for step in steps]
-        for (seen, batch), *answered in zip(views, *by_allocator, strict=True):
-            yield _scored(case, instances, seen, batch, answered)
+    with naming_the_drop(drops, functools.partial(slots_of_drop, case, instances, seed)):
+        for plans in _gathered(plan_batches(scenario, seed, drops), fewest_drops):
+            slots = (opening := Opening()).watching(_slot_by_slot(case, instances, plans))
+            whole = _long_runs(slots) if scenario.slots > 1 else next(slots)
+            for index, allocator in enumerate(case.allocators):
+                if allocator.plugin.code:
+                    alone = functools.partial(slots_of_drop, Case(case.point, (allocator,), ()), instances, seed)
+                    opening.check(index, allocator, instances[allocator.plugin.code_id], alone)
+            yield from whole
 
 
-def _gathered(views: Iterable[tuple[Batch, Batch]], fewest_drops: int) -> Iterator[list[tuple[Batch, Batch]]]:
+def slots_of_drop(case: Case, instances: Instances, seed: int, drop: int) -> Iterator[Scored]:
+    plans = list(plan_batches(scenario_of(case.point, instances), seed, range(drop, drop + 1)))
+    for (scored,) in _slot_by_slot(case, instances, plans):
+        yield scored
+
+
+def _slot_by_slot(case: Case, instances: Instances, plans: Sequence[BatchPlan]) -> Iterator[list[Scored]]:
+    """Each slot of some batches, which go through their slots side by side."""
+    steps = [_step(allocator, instances) for allocator in case.allocators]
+    meters = [[Meter(metric, instances[metric.plugin.code_id]) for metric in case.metrics] for _ in plans]
+    histories = [History(plan.scenario) for plan in plans]
+    channels, n_slots = [plan.over_slots() for plan in plans], plans[0].scenario.slots
+    for slot in range(n_slots):
+        with naming_the_slot(slot, n_slots):
+            views = [next(channel) for channel in channels]  # drawn once, for all allocators
+            by_allocator = [
+                step([seen.after(history.past(index)) for (seen, _), history in zip(views, histories, strict=True)])
+                for index, step in enumerate(steps)
+            ]
+            scored = [
+                _scored(seen, batch, answered, history, own_meters)
+                for (seen, batch), history, own_meters, *answered in zip(
+                    views, histories, meters, *by_allocator, strict=True
+                )
+            ]
+        yield scored
+
+
+def _scored(seen: Batch, batch: Batch, answered: list[Answered], history: History, meters: Sequence[Meter]) -> Scored:
+    if batch is not seen or batch.n_slots > 1:  # a bound holds only on the tables that it was proven for
+        answered = [replace(reply, answer=replace(reply.answer, upper_bound_bps=None)) for reply in answered]
+    answers = [reply.answer for reply in answered]
+    bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
+    if any(answer.power_share is not None for answer in answers):
+        shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
+    rates = score(batch.tables, bands, shares)
+
+    weights = [history.weights(index) for index in range(len(answers))]
+    history.add(rates.rate_bps)
+    views = [batch.after(replace(history.past(index), weights=own)) for index, own in enumerate(weights) if meters]
+    return Scored(seen, batch, answered, rates, {meter.metric.id: meter.measure(views, answered) for meter in meters})
+
+
+def _long_runs(slots: Iterator[list[Scored]]) -> list[Scored]:
+    runs = [LongRun(scored) for scored in next(slots)]
+    for of_batches in slots:
+        for run, scored in zip(runs, of_batches, strict=True):
+            run.add(scored)
+    return [run.result() for run in runs]
+
+
+def _gathered(plans: Iterable[BatchPlan], fewest_drops: int) -> Iterator[list[BatchPlan]]:
     """Batches in groups of at least so many drops, as far as memory allows."""
     group, drops, size_bytes = [], 0, 0
-    for seen, scored in views:
-        group.append((seen, scored))
-        drops += len(seen.streams.drops)
-        size_bytes += seen.tables.cellular.nbytes + seen.tables.mmwave.nbytes
+    for plan in plans:
+        group.append(plan)
+        drops += len(plan.streams.drops)
+        size_bytes += plan.size_bytes
         if drops >= fewest_drops or size_bytes >= _BYTES_A_CALL:
             yield group
             group, drops, size_bytes = [], 0, 0
@@ -87,42 +128,11 @@ def _gathered(views: Iterable[tuple[Batch, Batch]], fewest_drops: int) -> Iterat
         yield group
 
 
-def _scored(case: Case, instances: Instances, seen: Batch, batch: Batch, answered: Sequence[Answered]) -> Scored:
-    if batch is not seen:  # a bound holds only on the tables that it was proven for
-        answered = [replace(reply, answer=replace(reply.answer, upper_bound_bps=None)) for reply in answered]
-    answers = [reply.answer for reply in answered]
-    bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
-    if any(answer.power_share is not None for answer in answers):
-        shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
-    reported = [reply.reported for reply in answered]
-    measured = {
-        metric.id: user_calls.measure(metric, instances[metric.plugin.code_id], batch, answers, reported)
-        for metric in case.metrics
-    }
-    return Scored(seen, batch, answered, score(batch.tables, bands, shares), measured)
-
-
-def build(plan: BatchPlan) -> tuple[Batch, Batch]:
-    """The drops as an allocator sees them, and as they are scored."""
-    try:
-        return plan.build_views()
-    except UserCodeError as error:
-        failure = error
-    # A user's model is not told which drop it is on: find the one that fails.
-    for drop in map(int, plan.streams.drops):
-        try:
-            one_drop(plan.scenario, plan.streams.seed, drop)
-        except UserCodeError as error:
-            raise replace(error, drop=drop) from error.__cause__
-    raise replace(failure, drop=int(plan.streams.drops[0]))
-
-
 def _step(allocator: Allocator, instances: Instances) -> Callable[[Sequence[Batch]], list[Answered]]:
     if allocator.plugin.code is None:
         built_in = _built_in(allocator)
         return lambda batches: [built_in(batch) for batch in batches]
-    instance = instances[allocator.plugin.code_id]
-    return lambda batches: [Answered(*reply) for reply in user_allocators.allocate(allocator, instance, batches)]
+    return UserAllocator(allocator, instances[allocator.plugin.code_id]).allocate
 
 
 def _built_in(allocator: Allocator) -> Callable[[Batch], Answered]:

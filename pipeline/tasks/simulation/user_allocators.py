@@ -1,7 +1,6 @@
 """Calling a user's allocator, a drop or a batch at a time, and checking its answer for each drop."""
 
 import copy
-import functools
 import itertools
 import math
 import time
@@ -9,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hcnsim.analysis.store.columns import metric_name_problem
 from hcnsim.kernels.arrays import Floats, Ints
@@ -19,13 +19,13 @@ from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.pipeline.config.cases import Allocator
 from hcnsim.pipeline.errors import UserCodeError
-from hcnsim.pipeline.plugins.instance import Instance, depends_on_batch
+from hcnsim.pipeline.plugins.instance import Instance
+from hcnsim.pipeline.tasks.simulation.scored import Answered, Numbers
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
-from hcnsim.pipeline.tasks.simulation.user_calls import Numbers, call, checked_number
+from hcnsim.pipeline.tasks.simulation.user_calls import call, checked_number, empty_memories, forget, remembering
 
 # What a wrong answer raises on its way into NumPy. A tensor that needs a gradient raises the last.
 _WRONG_ANSWER = (ValueError, TypeError, RuntimeError)
-_FLOAT32_SHARE = 1e-4  # by this much, float32 may change a share when the size of the batch changes
 
 
 class _Question(NamedTuple):
@@ -50,69 +50,62 @@ class _Decision(NamedTuple):
         return np.ones(len(self.bands)) if self.power_share is None else self.power_share
 
 
-def allocate(
-    allocator: Allocator, instance: Instance, batches: Sequence[Batch]
-) -> list[tuple[Answer, Floats, list[Numbers]]]:
-    """For each batch the answers, their run times and the numbers that it reports."""
-    caller = _Caller(f"Allocator {allocator.name}", instance)
-    with instance.running():
-        if instance.plugin.is_batched:
-            decisions = iter(caller.together(batches))
-        else:
-            decisions = iter([caller.rehearsed([question])[0] for question in _questions(batches)])
-    return [_joined(list(itertools.islice(decisions, len(batch.streams.drops)))) for batch in batches]
-
-
 def _questions(batches: Sequence[Batch]) -> list[_Question]:
     """Each drop, with its generator in the state that it starts in."""
     generators = [rng for batch in batches for rng in batch.streams.generators("user")]
     return [_Question(*both) for both in zip(rows_in(batches), generators, strict=True)]
 
 
-def _joined(decisions: Sequence[_Decision]) -> tuple[Answer, Floats, list[Numbers]]:
+def _joined(decisions: Sequence[_Decision]) -> Answered:
     bands, shares, iterations, reported, runtime_s = zip(*decisions, strict=True)
     has_shares = any(share is not None for share in shares)
     power_share = np.array([decision.shares for decision in decisions]) if has_shares else None
-    return Answer(np.array(bands), np.array(iterations), power_share=power_share), np.array(runtime_s), list(reported)
+    answer = Answer(np.array(bands), np.array(iterations), power_share=power_share)
+    return Answered(answer, np.array(runtime_s), list(reported))
 
 
-def _agree(first: Sequence[_Decision], second: Sequence[_Decision], tolerance: float = 0.0) -> bool:
+def _agree(first: Sequence[_Decision], second: Sequence[_Decision]) -> bool:
     return all(
-        np.array_equal(this.bands, that.bands) and bool((np.abs(this.shares - that.shares) <= tolerance).all())
+        np.array_equal(this.bands, that.bands) and np.array_equal(this.shares, that.shares)
         for this, that in zip(first, second, strict=True)
     )
 
 
-class _Caller:
-    def __init__(self, culprit: str, instance: Instance) -> None:
-        self._culprit, self._instance = culprit, instance
+class UserAllocator:
+    """For the same batches in each of their slots. It holds what the function remembers of them."""
 
-    def rehearsed(self, questions: Sequence[_Question]) -> list[_Decision]:
-        return self._instance.rehearsed(self._culprit, functools.partial(self._decide, questions), _agree)
+    def __init__(self, allocator: Allocator, instance: Instance) -> None:
+        self._culprit, self._instance = f"Allocator {allocator.name}", instance
+        self._memories: list[NDArray[np.object_]] = []  # by batch and drop
+        self._memory_of_all: dict[Any, Any] = {}
 
-    def together(self, batches: Sequence[Batch]) -> list[_Decision]:
-        """One call of a batched allocator for all these drops."""
-        try:
-            decisions = self.rehearsed(_questions(batches))
-        except UserCodeError as error:
-            if error.__cause__:  # it has raised, and nothing says on which drop
-                for question in sorted(_questions(batches), key=lambda question: question.drop):
-                    self._decide([question])
-                error.problem += "\nNo drop of its batch fails alone, so the batch itself is the cause."
-            raise
-        if len(decisions) > 1 and self._instance.take_spare_call():
-            # The first has the fewest pairs, and so the most padding. The last has another generator than the first.
-            for position in (0, -1):
-                if not _agree(self._decide([_questions(batches)[position]]), [decisions[position]], _FLOAT32_SHARE):
-                    self._instance.warnings[depends_on_batch(self._culprit)] = None
-        return decisions
+    def allocate(self, batches: Sequence[Batch]) -> list[Answered]:
+        self._memories = self._memories or [empty_memories(len(batch.streams.drops)) for batch in batches]
+        questions = _questions([remembering(*both) for both in zip(batches, self._memories, strict=True)])
+        calls = [questions] if self._instance.plugin.is_batched else [[question] for question in questions]
+        with self._instance.running():
+            decisions = iter([decision for asked in calls for decision in self._rehearsed(asked)])
+        return [_joined(list(itertools.islice(decisions, len(batch.streams.drops)))) for batch in batches]
 
-    def _decide(self, questions: Sequence[_Question], is_rehearsal: bool = False) -> list[_Decision]:
+    def _rehearsed(self, questions: Sequence[_Question]) -> list[_Decision]:
+        """Only a first slot can be repeated without a trace: each attempt at it starts with an empty memory."""
+        if questions[0].batch_row[0].streams.slot:
+            return self._decide(questions, False)
+
+        def attempt(is_rehearsal: bool) -> list[_Decision]:
+            self._memory_of_all = {}
+            for (batch, row), _ in questions:
+                forget(batch, row)
+            return self._decide(questions, is_rehearsal)
+
+        return self._instance.rehearsed(self._culprit, attempt, _agree)
+
+    def _decide(self, questions: Sequence[_Question], is_rehearsal: bool) -> list[_Decision]:
         """One call. A plain allocator gets one drop."""
         generators = [copy.deepcopy(rng) if is_rehearsal else rng for _, rng in questions]
-        drop = min(question.drop for question in questions)
+        drop = questions[0].drop if len(questions) == 1 else None
         if self._instance.plugin.is_batched:
-            networks = Networks([question.batch_row for question in questions])
+            networks = Networks([question.batch_row for question in questions], self._memory_of_all)
             returned, took_s = self._timed(drop, networks, generators)
             try:
                 answers = split(returned, networks)
@@ -123,7 +116,7 @@ class _Caller:
             answers = [returned]
         return [self._checked(*both, took_s / len(answers)) for both in zip(questions, answers, strict=True)]
 
-    def _timed(self, drop: int, first: Any, second: Any) -> tuple[Any, float]:
+    def _timed(self, drop: int | None, first: Any, second: Any) -> tuple[Any, float]:
         """In wall time, since it may work in threads or other processes."""
         return timed(time.perf_counter, lambda: call(self._instance, self._culprit, drop, first, second))
 
@@ -135,7 +128,7 @@ class _Caller:
         except _WRONG_ANSWER as error:
             raise self._wrong(question.drop, error) from None
 
-    def _wrong(self, drop: int, error: Exception) -> UserCodeError:
+    def _wrong(self, drop: int | None, error: Exception) -> UserCodeError:
         problem = f"Its answer is wrong: {str(error).rstrip('.')}."
         return UserCodeError(self._instance.plugin.code_id, self._culprit, problem, drop)
 

@@ -3,22 +3,22 @@
 import functools
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.pipeline.config.cases import Metric
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
 from hcnsim.pipeline.plugins.plugin import user_traceback
-
-Numbers = Mapping[str, float]
+from hcnsim.pipeline.tasks.simulation.scored import Answered
 
 
 def call(instance: Instance, culprit: str, drop: int | None, first: Any, second: Any) -> Any:
@@ -43,35 +43,59 @@ def checked_number(value: Any, name: str, instance: Instance | None = None) -> f
     return float(value)
 
 
-def measure(
-    metric: Metric, instance: Instance, batch: Batch, answers: Sequence[Answer], reported: Sequence[Sequence[Numbers]]
-) -> Floats:
-    """A metric's values, (drop, allocator), on the drops as they are scored."""
-    culprit = f"Metric {metric.name}"
+def empty_memories(drops: int) -> NDArray[np.object_]:
+    return np.array([{} for _ in range(drops)], object)
 
-    def value_of(row: int, answer: Answer, reported_here: Sequence[Numbers], _is_rehearsal: bool) -> float:
-        network, iterations = Network(batch, row), math.nan if answer.iterations is None else answer.iterations[row]
+
+def remembering(batch: Batch, memories: NDArray[np.object_]) -> Batch:
+    return replace(batch, past=replace(batch.past, memories=memories))
+
+
+def forget(batch: Batch, row: int) -> None:
+    assert batch.past.memories is not None
+    batch.past.memories[row] = {}
+
+
+class Meter:
+    """A user's metric on one batch, slot after slot. It has a memory of its own for each drop and allocator."""
+
+    def __init__(self, metric: Metric, instance: Instance) -> None:
+        self.metric, self._instance, self._culprit = metric, instance, f"Metric {metric.name}"
+        self._memories: list[NDArray[np.object_]] = []
+
+    def measure(self, views: Sequence[Batch], answered: Sequence[Answered]) -> Floats:
+        """Its values, (drop, allocator). `views` are the slot as it is scored, after each allocator's past."""
+        values = np.empty((len(views[0].streams.drops), len(answered)))
+        self._memories = self._memories or [empty_memories(len(values)) for _ in answered]
+        views = [remembering(*both) for both in zip(views, self._memories, strict=True)]
+        with self._instance.running():
+            for row, column in np.ndindex(values.shape):
+                attempt = functools.partial(self._value, views[column], row, answered[column])
+                is_first = views[0].streams.slot == 0  # no later slot can be repeated without a trace
+                values[row, column] = (
+                    self._instance.rehearsed(self._culprit, attempt, are_equal) if is_first else attempt(False)
+                )
+        return values
+
+    def _value(self, batch: Batch, row: int, reply: Answered, _is_rehearsal: bool) -> float:
+        if batch.streams.slot == 0:
+            forget(batch, row)
+        network, answer, name = Network(batch, row), reply.answer, self.metric.name
+        iterations = math.nan if answer.iterations is None else answer.iterations[row]
         allocation = Allocation(
             answer.bands[row].copy(),
             np.ones(network.n_pairs) if answer.power_share is None else answer.power_share[row].copy(),
             iterations=None if math.isnan(iterations) else int(iterations),
-            metrics=dict(reported_here[row]) if reported_here else {},
+            metrics=dict(reply.reported[row]) if reply.reported else {},
         )
         try:
-            if metric.name in (allocation.metrics or {}):
+            if name in (allocation.metrics or {}):
                 raise ValueError("an allocator reports a number of the same name. Rename one of the two")
-            return checked_number(call(instance, culprit, network.drop, network, allocation), metric.name, instance)
+            value = call(self._instance, self._culprit, network.drop, network, allocation)
+            return checked_number(value, name, self._instance)
         except ValueError as error:
-            raise UserCodeError(
-                instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.", network.drop
-            ) from None
-
-    values = np.empty((len(batch.streams.drops), len(answers)))
-    with instance.running():
-        for row, column in np.ndindex(values.shape):
-            attempt = functools.partial(value_of, row, answers[column], reported[column])
-            values[row, column] = instance.rehearsed(culprit, attempt, are_equal)
-    return values
+            code_id = self._instance.plugin.code_id
+            raise UserCodeError(code_id, self._culprit, f"Its answer is wrong: {error}.", network.drop) from None
 
 
 def are_equal(first: Any, second: Any) -> bool:

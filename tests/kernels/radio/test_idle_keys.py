@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from support import scenario
 
 from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.channel import antenna, path_loss
+from hcnsim.kernels.radio.history import History
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.pipeline.sites.layout import keys_set_by
@@ -32,6 +34,9 @@ OTHER_VALUES = {
     "pair_length_min_m": 4.0,
     "pair_length_max_m": 9.0,
     "pair_clearance_m": 3.0,
+    "slot_correlation": 0.3,
+    "weights": "proportional_fair",
+    "fair_memory": 0.5,
 }
 
 
@@ -46,7 +51,10 @@ def outcome(values):
     fixed = keys_set_by(values["layout"]) if values["layout"] else {}
     parts = []
     for plan in plan_batches(dataclasses.replace(scenario(), **values | models | fixed), 0, range(4)):
-        for view in plan.build_views():
+        history = History(plan.scenario)
+        for view in itertools.chain(*plan.over_slots()):
+            history.add(view.tables.signal[:, :1] + view.tables.signal[:, -1:])
+            parts += [] if history.weights(0) is None else [history.weights(0)]
             t = view.tables
             parts += [view.topology.tx_m, view.topology.rx_m, t.cellular, t.mmwave, t.signal]
             parts.append(t.width_hz[t.signal > 0])
@@ -67,6 +75,10 @@ def outcome(values):
         {"fading": "per_drop", "fading_known": "aged", "speed_mps": 0.0},
         {"fading": "per_drop", "fading_known": "aged", "cellular_bands": 0},
         {"antenna": "isotropic"},
+        {"slots": 2, "slot_s": 3.0},
+        {"slots": 2, "slot_s": 0.001, "allocation_age_s": 0.001, "fading": "per_drop", "fading_known": "aged"},
+        {"slots": 2, "slot_s": 3.0, "fading": "per_drop", "fading_known": "aged", "slot_correlation": 0.9},
+        {"slots": 2, "slot_s": 3.0, "speed_mps": 0.0},
         {"speed_mps": 0.0},
         {"allocation_age_s": 0.0},
         {"placement": "hexagonal"},
@@ -81,11 +93,20 @@ def outcome(values):
 def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
     values = vars(scenario()) | BASE | {"path_loss": "power_law", "antenna": "ieee_802_15_3c"} | changes
     before, unchanged = outcome(values), set()
-    for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands"}:
+    for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands", "slots"}:
         if key == "pairs_min" and not values["pairs_max"] and not values["layout"]:
             continue  # it has no other value
-        if outcome(values | {key: OTHER_VALUES[key] if key in OTHER_VALUES else values[key] + 0.7}) == before:
+        other = OTHER_VALUES[key] if key in OTHER_VALUES else values[key] + 0.7
+        if values["slots"] > 1 and key in ("slot_s", "allocation_age_s"):
+            if key == "slot_s":
+                continue  # a user's function is told it
+            other = 0.0
+        if outcome(values | {key: other}) == before:
             unchanged.add(key)
+    if values["slots"] > 1:  # which gives weights something to remember
+        assert outcome(values | {"weights": "proportional_fair", "fair_memory": 0.5}) != outcome(
+            values | {"weights": "proportional_fair"}
+        )
     assert unchanged == idle_keys(values).keys() - {"layout_near"}
 
 

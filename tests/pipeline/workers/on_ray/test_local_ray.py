@@ -36,7 +36,13 @@ BATCHED = """
 def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_factory):
     temporary = tmp_path_factory.mktemp("t") / ("long" * 30)
     temporary.mkdir()
-    settings = ["+sweep.over.cells=[1,8]", "drops=1100", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
+    settings = [
+        "+sweep.over.cells=[8,1]",
+        "+sweep.over.slots=[1,3]",
+        "sweep.zip=true",
+        "scenario.weights=proportional_fair",
+    ]
+    settings += ["drops=1100", "links=true", "allocator=[hcn_heu,hcn,greedy]"]
     write(mine := tmp_path_factory.mktemp("code") / "mine.py", BATCHED)
     settings.append("+allocator.mine._target_=mine.choose")
     addresses, programs, heads = set(), set(), set()
