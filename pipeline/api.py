@@ -28,6 +28,7 @@ from hcnsim.kernels.network.moves import Moves
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.network.networks import Networks
 from hcnsim.kernels.radio.channel.path_loss import Paths
+from hcnsim.kernels.radio.geometry.places import Places
 from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.composing.hydra_call import Invocation
 from hcnsim.pipeline.config.composing.jobs import checked_jobs
@@ -55,6 +56,7 @@ __all__ = [
     "Network",
     "Networks",
     "Paths",
+    "Places",
     "RunError",
     "StoreError",
     "allocators",

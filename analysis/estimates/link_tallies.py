@@ -96,7 +96,7 @@ class Tally:
         bin_of, group = np.divmod(self.by_group.values, _GROUPS)
         links = np.bincount(group, self.by_group.times)
         below = np.bincount(group, self.by_group.times * (bin_of <= self.bins_of_p5().start))
-        if (groups := np.count_nonzero(links)) < 2 or (p5 := self.p5()) is None:
+        if (groups := int(np.count_nonzero(links))) < 2 or (p5 := self.p5()) is None:
             return None
         share = below.sum() / self.links
         squares = (below - share * links) ** 2

@@ -24,7 +24,7 @@ def model_columns(
     """One for each such axis, and the variant of each such model. `tied` names the parameters that follow an axis."""
     columns, numbers = [], version_numbers(versions.values())
     for model, variant in variant_columns(axes).items():
-        names, params, ids = zip(*map(parsed_model, frame[model]), strict=True)
+        names, params, ids = zip(*map(parsed_model, frame[model].fill_null("null")), strict=True)
         for axis in (axis for axis in axes if axis.startswith(f"{model}.")):
             columns.append(_typed(axis, [of_row.pop(axis.partition(".")[2], None) for of_row in params]))
         variants = []

@@ -18,7 +18,7 @@ from hcnsim.analysis.store.columns import STORED_METRICS
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import OWN_NUMBERS, Series, table_of
 from hcnsim.analysis.store.store_errors import DamagedShardError
-from hcnsim.analysis.store.upgrade import full_power_w
+from hcnsim.analysis.store.upgrade import full_power_w, full_user_power_w
 
 RATE = "system_rate_bps"
 GAP = "bound_gap_percent"
@@ -209,6 +209,7 @@ def _derived(series: Series, own: Mapping[str, Any], bounds: tuple[int, Floats] 
             derived[GAP] = 100 * (1 - own[RATE] / bounds[1][own["drop"] - bounds[0]])
     # The bound is on allocations at full power.
     is_turned_down = own["pair_power_w"] < full_power_w(series.scenario, n_pairs, n_mmwave_pairs) * (1 - 1e-12)
+    is_turned_down |= own["user_power_w"] < full_user_power_w(series.scenario) * (1 - 1e-12)
     if (is_turned_down := is_turned_down | (own["n_active_pairs"] < n_pairs)).any():
         derived[NO_GAP] = np.where(is_turned_down, 0.0, np.nan)
     return derived

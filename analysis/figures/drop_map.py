@@ -27,7 +27,7 @@ class Site:
     stations_m: Sequence[tuple[float, float]]
     n_cellular_bands: int
     n_bands: int
-    outlines: Mapping[str, Any]  # the scenario's keys for cells and, where there are any, for beams
+    outlines: Mapping[str, Any]  # the scenario's keys for cells and for beams, where there are any
     aim_deg: Sequence[float] | None = None  # of each pair's transmitter, where that is not its partner
 
 
@@ -58,16 +58,22 @@ def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
         is_mmwave = band >= site.n_cellular_bands
         label = f"band {band}, {'mm-wave' if is_mmwave else 'cellular'}"
         ax.plot([], [], "-" if is_mmwave else "--", color=_colour(band, site), label=label)
-    if links["power_share"].is_between(0, 1, closed="none").any():
+    pairs, users = (links.filter(kind=kind)["power_share"] for kind in ("d2d", "cellular"))
+    if pairs.is_between(0, 1, closed="none").any():
         ax.plot([], [], "-", color="black", linewidth=_THINNEST, label=f"power ≤ −{-_THINNEST_DB} dB")
-    if (links["mode"] == "off").any():
+    if (pairs == 0).any():
         ax.plot([], [], ":", color=_OFF, linewidth=1, label="pair that is off")
+    if users.is_between(0, 1, closed="none").any():
+        ax.plot([], [], "s", color="black", markerfacecolor="white", markersize=4, label="user turned down")
+    if (users == 0).any():
+        ax.plot([], [], "s", color=_OFF, markersize=4, label="user that is off")
 
     is_roomy = getattr(ax.figure, "style", "screen") != "column"
     for link in links.iter_rows(named=True):
         tx, rx = (link["tx_x_m"], link["tx_y_m"]), (link["rx_x_m"], link["rx_y_m"])
         colour, is_pair = _OFF if link["mode"] == "off" else _colour(link["band"], site), link["kind"] == "d2d"
-        ax.plot(*tx, "o" if is_pair else "s", color=colour, markersize=3.5)
+        fill = "white" if not is_pair and 0 < link["power_share"] < 1 else colour
+        ax.plot(*tx, "o" if is_pair else "s", color=colour, markerfacecolor=fill, markersize=3.5)
         if is_pair:
             loudness = max(1 - 10 * math.log10(link["power_share"] or 1) / _THINNEST_DB, 0)
             width = _THINNEST + (1.3 - _THINNEST) * loudness
@@ -81,8 +87,8 @@ def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
 
 
 def _draw_cells(ax: Axes, site: Site) -> None:
-    radius_m, paint = site.outlines["cell_radius_m"], dict[str, Any](facecolor="#00000008", edgecolor="#bbbbbb")
-    for x_m, y_m in site.stations_m:
+    radius_m, paint = site.outlines.get("cell_radius_m", 0), dict[str, Any](facecolor="#00000008", edgecolor="#bbbbbb")
+    for x_m, y_m in site.stations_m if radius_m else ():
         if site.outlines["cell_shape"] == "square":
             ax.add_patch(Rectangle((x_m - radius_m, y_m - radius_m), 2 * radius_m, 2 * radius_m, **paint))
         else:

@@ -179,7 +179,7 @@ def links_latex(links: pl.DataFrame, varying: Sequence[str]) -> bytes:
     tabulars += _by_allocator(links, keys, "rate_bps_p5", Scale("5th percentile of rate", "bit/s", 2))
     tabulars += _by_allocator(links, keys, "mmwave_percent", Scale("Links on mm-wave bands (%)"), decimals=1)
     if (links["off_percent"] > 0).any():
-        tabulars += _by_allocator(links, keys, "off_percent", Scale("Pairs that are off (%)"), decimals=1)
+        tabulars += _by_allocator(links, keys, "off_percent", Scale("Links that are off (%)"), decimals=1)
     return _stacked(tabulars)
 
 

@@ -37,6 +37,10 @@ LATER_KEYS = {
     "slot_correlation": LaterKey(Column("float64", "Correlation between slots"), None),
     "weights": LaterKey(Column("string", "Weights"), "equal"),
     "fair_memory": LaterKey(Column("float64", "Memory of the weights"), 0.95),
+    "cellular_pair_power_dbm": LaterKey(Column("float64", "Cellular power of a pair", "dBm"), None),
+    "max_bps_per_hz": LaterKey(Column("float64", "Highest spectral efficiency", "bit/s/Hz"), None),
+    "wrap_around": LaterKey(Column("bool", "Wrap-around"), False),
+    "geometry": LaterKey(Column("string", "Geometry"), None),
 }
 
 EARLIER_VALUES = {name: key.earlier for name, key in LATER_KEYS.items()}
@@ -92,6 +96,7 @@ SCENARIO = {
 # Stored metrics that came after users could have metrics of their own, which may have the same names.
 LATER_METRICS = {
     "geometric_mean_rate_bps": Column("float64", "Geometric mean of the pairs' rates", "bit/s"),
+    "user_power_w": Column("float64", "Total power of cellular users", "W"),
 }
 
 STORED_METRICS = {
@@ -151,6 +156,8 @@ ROWS = {
         "bands": Column("list<int64>"),
         "system_rate_bps": Column("float64"),
         "power_share": Column("list<float64>"),
+        "user_power_share": Column("list<float64>"),
+        "band_gain": Column("list<float64>"),
     },
     "metrics": {
         "drop": Column("int64"),

@@ -49,7 +49,10 @@ class Series:
     def block(self, part: str, drop: int) -> range:
         """The block that holds a drop. Its size is part of the format: a power of two that bounds memory."""
         links = self.most_links
-        fits = {"links": 2**17 // links, "gain_tables": 2**21 // links**2}.get(part, _DROPS_A_BLOCK)
+        tables = 1  # of that size, in a row of `gain_tables`
+        if "per_band" in (self.scenario["fading"], self.scenario.get("mmwave_fading")):
+            tables = self.scenario["cellular_bands"] + self.scenario["mmwave_bands"]
+        fits = {"links": 2**17 // links, "gain_tables": 2**21 // (tables * links**2)}.get(part, _DROPS_A_BLOCK)
         size = 1 << (min(max(fits, 1), _DROPS_A_BLOCK).bit_length() - 1)
         return range(drop // size * size, (drop // size + 1) * size)
 

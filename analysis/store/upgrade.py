@@ -24,7 +24,14 @@ def upgraded_series(series: Series, origin: Origin) -> Series:
 def full_power_w(scenario: Mapping[str, Any], n_pairs: Any, n_mmwave_pairs: Any) -> Any:
     """What the pairs send in all when every one is on at full power."""
     cellular_w, mmwave_w = (10 ** ((scenario[f"{mode}_power_dbm"] - 30) / 10) for mode in ("cellular", "mmwave"))
+    if scenario.get("cellular_pair_power_dbm") is not None:
+        cellular_w = 10 ** ((scenario["cellular_pair_power_dbm"] - 30) / 10)
     return (n_pairs - n_mmwave_pairs) * cellular_w + n_mmwave_pairs * mmwave_w
+
+
+def full_user_power_w(scenario: Mapping[str, Any]) -> float:
+    """The same of the cellular users."""
+    return float(scenario["cells"] * scenario["cellular_bands"] * 10 ** ((scenario["cellular_power_dbm"] - 30) / 10))
 
 
 # How a column follows from those of a shard that lacks it, by table and name. Any other is null there.
@@ -33,6 +40,8 @@ _DERIVED: dict[tuple[str, str], Callable[[pa.Table, Mapping[str, Any]], Any]] = 
     ("drops", "pair_power_w"): lambda rows, scenario: full_power_w(
         scenario, rows["n_pairs"].to_numpy(), rows["n_mmwave_pairs"].to_numpy()
     ),
+    ("drops", "user_power_w"): lambda rows, scenario: np.full(len(rows), full_user_power_w(scenario)),
+    ("gain_tables", "user_power_share"): lambda rows, _: [np.ones(len(bands)) for bands in rows["user_bands"]],
     ("links", "power_share"): lambda rows, _: np.ones(len(rows)),
     ("gain_tables", "power_share"): lambda rows, _: [np.ones(count) for count in rows["n_pairs"].to_pylist()],
 }

@@ -11,7 +11,7 @@ from typing import Any
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series, with_tuples
 
-MODEL_KEYS = ("path_loss", "antenna")  # the scenario keys that can name a user's function
+MODEL_KEYS = ("path_loss", "antenna", "geometry")  # the scenario keys that can name a user's function
 
 
 def date_of(unix_s: float | None = None) -> str:
@@ -23,7 +23,7 @@ def date_of(unix_s: float | None = None) -> str:
 @dataclass(frozen=True)
 class Version:
     id: str
-    kind: str  # allocator, metric, path_loss or antenna
+    kind: str  # allocator, metric, path_loss, antenna or geometry
     name: str
     date: str  # of its first run into this folder
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Version:
 
 def model_ids(series: Series) -> dict[str, str]:
     """The version of each channel model of a user's that the series was run with, by scenario key."""
-    found = {key: re.search(r"@([0-9a-f]{12})$", series.scenario[key]) for key in MODEL_KEYS}
+    found = {key: re.search(r"@([0-9a-f]{12})$", series.scenario[key] or "") for key in MODEL_KEYS}
     return {key: match[1] for key, match in found.items() if match}
 
 

@@ -56,3 +56,7 @@ slot_s: 0.001
 slot_correlation: null
 weights: equal
 fair_memory: 0.95
+cellular_pair_power_dbm: null
+max_bps_per_hz: null
+wrap_around: false
+geometry: null

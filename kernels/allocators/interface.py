@@ -161,6 +161,6 @@ def _padded(answers: Sequence[Answer], pair_mask: Flags) -> Answer:
     """The answers for single drops as one. Padding is on band 0, and off."""
     bands, shares = np.zeros(pair_mask.shape, np.int64), np.zeros(pair_mask.shape)
     bands[pair_mask] = np.concatenate([answer.bands[0] for answer in answers])
-    shares[pair_mask] = np.concatenate([power_share_of(answer)[0] for answer in answers])
+    shares[pair_mask] = np.concatenate([power_share_of(answer, answer.bands.shape[1])[0] for answer in answers])
     counts = [answer.iterations[0] for answer in answers if answer.iterations is not None]
     return Answer(bands, np.array(counts) if len(counts) == len(answers) else None, power_share=shares)

@@ -14,12 +14,25 @@ from hcnsim.kernels.randomness.streams import Streams
 MOST_PAIRS, MOST_PAIRS_ON_TWO_BANDS = 16, 24  # of `optimal`
 
 
+def _may_branch(problem: Problem) -> bool:
+    """Branch and bound rests on rates that are convex in the interference. Those with a limit are not."""
+    return problem.n_cellular_bands + problem.n_mmwave_bands == 2 and not problem.has_highest_rate
+
+
+def _has_convex_rates(name: str, problem: Problem, parameters: Mapping[str, Any]) -> None:
+    if problem.has_highest_rate:
+        raise SettingError(
+            f"allocator={name} cannot prove a bound under scenario.max_bps_per_hz. Use allocator=search_long for its "
+            "allocation, or allocator=optimal on a small network."
+        )
+
+
 def _is_small(name: str, problem: Problem, parameters: Mapping[str, Any]) -> None:
     n_bands = problem.n_cellular_bands + problem.n_mmwave_bands
-    if problem.most_pairs > (MOST_PAIRS_ON_TWO_BANDS if n_bands == 2 else MOST_PAIRS):
+    if problem.most_pairs > (MOST_PAIRS_ON_TWO_BANDS if _may_branch(problem) else MOST_PAIRS):
         raise SettingError(
             f"allocator={name} would meet up to {problem.most_pairs} pairs on {n_bands} bands. It takes "
-            f"{MOST_PAIRS} pairs, or {MOST_PAIRS_ON_TWO_BANDS} on two bands. "
+            f"{MOST_PAIRS} pairs, or {MOST_PAIRS_ON_TWO_BANDS} on two bands without scenario.max_bps_per_hz. "
             "Lower scenario.cells or scenario.pairs_max, or use allocator=certified."
         )
 
@@ -29,10 +42,12 @@ def optimal(tables: Tables, streams: Streams) -> Answer:
     """The exact maximum, for up to 16 pairs; 24 on two bands."""
     from hcnsim.kernels.searching.proofs import exact
 
-    return Answer(exact.over_two_bands(tables) if tables.n_bands == 2 else exact.over_subsets(tables))
+    return Answer(
+        exact.over_two_bands(tables) if _may_branch(Problem.of_tables(tables)) else exact.over_subsets(tables)
+    )
 
 
-@chooses_bands(slow=True, calls=[search])
+@chooses_bands(slow=True, calls=[search], check=_has_convex_rates)
 def certified(
     tables: Tables,
     streams: Streams,

@@ -1,5 +1,6 @@
 """What an allocator says about itself where it is defined, and the lists that follow from that."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypedDict
 
@@ -20,15 +21,17 @@ class Problem(NamedTuple):
     n_cellular_bands: int
     n_mmwave_bands: int
     is_weighted: bool
+    has_highest_rate: bool
 
     @classmethod
     def of_scenario(cls, scenario: Scenario) -> Self:
-        return cls(scenario.most_pairs, scenario.cellular_bands, scenario.mmwave_bands, scenario.is_weighted)
+        bands = scenario.cellular_bands, scenario.mmwave_bands
+        return cls(scenario.most_pairs, *bands, scenario.is_weighted, scenario.max_bps_per_hz is not None)
 
     @classmethod
     def of_tables(cls, tables: Tables) -> Self:
-        n_mmwave_bands = tables.n_bands - tables.n_cellular_bands
-        return cls(tables.n_pairs, tables.n_cellular_bands, n_mmwave_bands, tables.is_weighted)
+        bands = tables.n_cellular_bands, tables.n_bands - tables.n_cellular_bands
+        return cls(tables.n_pairs, *bands, tables.is_weighted, math.isfinite(tables.max_bps_per_hz))
 
 
 class Traits(TypedDict, total=False):

@@ -16,9 +16,16 @@ MOST = 1e100  # keeps every product of gains and widths finite
 def tables_from_gain(gain: Any, bands: Any, width_hz: Any, snr_gap: Any) -> Tables:
     """One drop, with no cellular band and so no users. Raises a ValueError that says what is wrong."""
     matrix, widths_hz = checked_numbers("gain", gain), checked_numbers("width_hz", width_hz)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"gain has shape {matrix.shape}. Give a square matrix, (tx pair, rx pair).")
-    n_pairs, most_bands = len(matrix), rules_of(Scenario)["mmwave_bands"][1].high
+    if matrix.ndim not in (2, 3) or matrix.shape[-2] != matrix.shape[-1]:
+        raise ValueError(
+            f"gain has shape {matrix.shape}. Give a square matrix, (tx pair, rx pair), or one for each band."
+        )
+    if matrix.ndim == 3:
+        if bands not in (1, len(matrix)):
+            raise ValueError(f"bands={bands!r} does not go with gains for {len(matrix)} bands. Leave it out.")
+        bands = len(matrix)
+    layers, most_bands = matrix if matrix.ndim == 3 else matrix[None], rules_of(Scenario)["mmwave_bands"][1].high
+    n_pairs = layers.shape[-1]
     if widths_hz.shape not in ((), (n_pairs,)) or not widths_hz.all():
         raise ValueError(f"width_hz={width_hz!r} is not allowed. Give one number above 0, or one for each pair.")
     if isinstance(bands, bool) or not isinstance(bands, numbers.Integral) or not 1 <= int(bands) <= most_bands:
@@ -26,12 +33,23 @@ def tables_from_gain(gain: Any, bands: Any, width_hz: Any, snr_gap: Any) -> Tabl
     if (gap := checked_numbers("snr_gap", snr_gap)).ndim or gap < 1:
         raise ValueError(f"snr_gap={snr_gap!r} is not allowed. Give one plain ratio from 1, and not dB.")
 
-    signal, width = np.zeros((2, 1, 2, n_pairs))
-    signal[0, MMWAVE], width[0, MMWAVE] = matrix.diagonal() / gap, widths_hz
-    np.fill_diagonal(matrix, 0)
-    no_users = np.zeros(0, np.int64)
-    cellular, mmwave, layer_of = np.zeros((1, 1, n_pairs, n_pairs)), matrix[None, None], np.full(int(bands), MMWAVE)
-    return Tables(cellular, mmwave, signal, width, width, layer_of, no_users, n_pairs, 0, int(bands), float(gap))
+    signal, width = np.zeros((2, 1, 1 + len(layers), n_pairs))
+    signal[0, MMWAVE:], width[0, MMWAVE:] = layers.diagonal(axis1=1, axis2=2) / gap, widths_hz
+    layers[:, np.arange(n_pairs), np.arange(n_pairs)] = 0
+    return Tables(
+        cellular=np.zeros((1, 1, n_pairs, n_pairs)),
+        mmwave=layers[None],
+        signal=signal,
+        width_hz=width,
+        plain_width_hz=width,
+        layer_of=MMWAVE + np.arange(int(bands)) % len(layers),
+        user_bands=np.zeros(0, np.int64),
+        n_pairs=n_pairs,
+        n_cellular_bands=0,
+        n_bands=int(bands),
+        snr_gap=float(gap),
+        max_bps_per_hz=np.inf,
+    )
 
 
 def checked_numbers(name: str, given: Any) -> Floats:

@@ -27,6 +27,16 @@ def _sealed(array: NDArray[Any]) -> NDArray[Any]:
     return sealed
 
 
+def with_alike_bands(tables: Tables, kind: int) -> Tables:
+    """The tables, if one matrix can stand for all the bands of this kind."""
+    if tables.fade_apart(kind):
+        name = "cellular_gain" if kind == CELLULAR else "mmwave_gain"
+        raise ValueError(
+            f"These bands fade apart, so there is no one {name}. Use band_gain, which has a matrix for each."
+        )
+    return tables
+
+
 class Network:
     """Links are the pairs, then the cellular users. Bands are the cellular ones, then the mm-wave ones."""
 
@@ -38,7 +48,8 @@ class Network:
     def from_gain(cls, gain: ArrayLike, bands: int = 1, width_hz: ArrayLike = 1.0, snr_gap: float = 1.0) -> Self:
         """Pairs alone, from a measured or ray-traced matrix: (tx, rx) power over noise, the signal on its diagonal.
 
-        The bands count as mm-wave bands, and all have these gains. `width_hz` is one number, or one for each pair.
+        The bands count as mm-wave bands. All have these gains, unless `gain` is (band, tx, rx).
+        `width_hz` is one number, or one for each pair.
         """
         network = cls.__new__(cls)
         network._take(tables_from_gain(gain, bands, width_hz, snr_gap), Streams.of(0, range(1)), 0, None)
@@ -57,6 +68,7 @@ class Network:
         self.n_mmwave_bands = tables.n_bands - tables.n_cellular_bands
         self.n_bands = tables.n_bands
         self.snr_gap = tables.snr_gap  # a plain ratio, which divides the SINR inside the logarithm of every rate
+        self.max_bps_per_hz = tables.max_bps_per_hz  # infinite where there is no limit
 
     @property
     def _streams(self) -> Streams:
@@ -74,12 +86,17 @@ class Network:
     @cached_property
     def cellular_gain(self) -> Floats:
         """Received power over noise on a cellular band, (tx link, rx link). The diagonal is the signal."""
-        return _sealed(self._tables.gain(CELLULAR)[0])
+        return _sealed(with_alike_bands(self._tables, CELLULAR).gain(CELLULAR)[0])
 
     @cached_property
     def mmwave_gain(self) -> Floats:
         """The same on a mm-wave band, (tx pair, rx pair), with beams and the MUI factor included."""
-        return _sealed(self._tables.gain(MMWAVE)[0])
+        return _sealed(with_alike_bands(self._tables, MMWAVE).gain(MMWAVE)[0])
+
+    @cached_property
+    def band_gain(self) -> Floats:
+        """The same on each band, (band, tx link, rx link). On a mm-wave band, the users' gains are 0."""
+        return _sealed(self._tables.band_gain()[0])
 
     @property
     def cellular_width_hz(self) -> float:
@@ -92,13 +109,18 @@ class Network:
 
     @property
     def cellular_power_w(self) -> float:
-        """The full transmit power on a cellular band."""
-        return self._batch.full_power_w[CELLULAR]
+        """The full transmit power of a cellular user."""
+        return self._batch.full_power_w.user_w
+
+    @property
+    def cellular_pair_power_w(self) -> float:
+        """That of a pair on a cellular band."""
+        return self._batch.full_power_w.cellular_pair_w
 
     @property
     def mmwave_power_w(self) -> float:
         """The full transmit power on a mm-wave band."""
-        return self._batch.full_power_w[MMWAVE]
+        return self._batch.full_power_w.mmwave_pair_w
 
     @cached_property
     def user_bands(self) -> Ints:
@@ -180,19 +202,26 @@ class Network:
     def link_power_w(self, bands: ArrayLike | Allocation) -> Floats:
         """What each link transmits, (..., link)."""
         checked, shares = checked_allocation(self._tables, bands, stacked=True)
-        pair_w = np.where(checked < self.n_cellular_bands, self.cellular_power_w, self.mmwave_power_w)
+        pair_w = np.where(checked < self.n_cellular_bands, self.cellular_pair_power_w, self.mmwave_power_w)
         power_w = np.full((*checked.shape[:-1], self.n_links), self.cellular_power_w)
-        power_w[..., : self.n_pairs] = pair_w if shares is None else pair_w * shares
-        return power_w
+        power_w[..., : self.n_pairs] = pair_w
+        return power_w if shares is None else power_w * shares
 
     def best_powers(self, bands: ArrayLike | Allocation) -> Floats:
         """The power shares that `power_control` gives these bands, (pair,). The weighted rate never falls.
 
         It starts from full power, or from the shares of an `Allocation`, in which case pairs that are off stay off.
+        The users keep theirs.
         """
         checked, shares = checked_allocation(self._tables, bands)
-        start = np.ones(self.n_pairs) if shares is None else shares
-        return best_shares(self._weighted, checked[None], start[None]).reshape(self.n_pairs)
+        tables, start = self._weighted, np.ones(self.n_pairs)
+        if shares is not None:
+            of_users = np.concatenate([start, shares[self.n_pairs :]])
+            tables, start = (
+                at_shares(tables, of_users[None]) if (of_users < 1).any() else tables,
+                shares[: self.n_pairs],
+            )
+        return best_shares(tables, checked[None], start[None]).reshape(self.n_pairs)
 
     def moves(self, bands: ArrayLike | Allocation | None = None) -> Moves:
         """Fast scoring of single moves, starting from `bands`, or with no pair placed.
@@ -206,5 +235,6 @@ class Network:
     def _score(self, bands: ArrayLike | Allocation) -> tuple[Rates, tuple[int, ...]]:
         checked, shares = checked_allocation(self._tables, bands, stacked=True)
         stack = checked.shape[:-1]
-        shape = 1, math.prod(stack), self.n_pairs
-        return score(self._tables, checked.reshape(shape), None if shares is None else shares.reshape(shape)), stack
+        shape = 1, math.prod(stack)
+        shares = None if shares is None else shares.reshape(*shape, self.n_links)
+        return score(self._tables, checked.reshape(*shape, self.n_pairs), shares), stack

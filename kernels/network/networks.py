@@ -1,5 +1,6 @@
 """Many drops as arrays, as a batched allocator or a training loop sees them."""
 
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from hcnsim.kernels.arrays import Flags, Floats, Ints, unmasked
 from hcnsim.kernels.network.allocation import Allocation, checked_allocation
 from hcnsim.kernels.network.gain_matrix import checked_numbers
-from hcnsim.kernels.network.network import Network
+from hcnsim.kernels.network.network import Network, with_alike_bands
 from hcnsim.kernels.radio.batches import Batch, Past
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.rates import Rates, score
@@ -43,6 +44,8 @@ class Networks:
         self.memory = {} if memory is None else memory  # one for all the drops
         self.cellular_width_hz = first.cellular_width_hz
         self.cellular_power_w = first.cellular_power_w
+        self.cellular_pair_power_w = first.cellular_pair_power_w
+        self.max_bps_per_hz = first.max_bps_per_hz
         self.mmwave_power_w = first.mmwave_power_w
         self._most_pairs, self._most_links = int(self.n_pairs.max()), int(self.n_links.max())
 
@@ -77,6 +80,14 @@ class Networks:
     def mmwave_gain(self) -> Floats:
         """The same on a mm-wave band, (drop, tx pair, rx pair), with beams and the MUI factor included."""
         return self._gain(MMWAVE, self._most_pairs)
+
+    @cached_property
+    def band_gain(self) -> Floats:
+        """The same on each band, (drop, band, tx link, rx link)."""
+        joined = np.zeros((len(self), self.n_bands, self._most_links, self._most_links))
+        for batch, positions in self._parts():
+            self._place(joined, batch.tables.band_gain(), batch.tables.n_pairs, positions)
+        return _read_only(joined)
 
     @cached_property
     def mmwave_width_hz(self) -> Floats:
@@ -183,14 +194,16 @@ class Networks:
                 joined[positions, here] = values[:, there]
         return joined
 
+    def _place(self, joined: Floats, gain: Floats, n_pairs: int, positions: list[int]) -> None:
+        """Puts gains of shape (drop, ..., tx, rx) around the padding."""
+        for (tx_here, tx_there), (rx_here, rx_there) in itertools.product(self._runs(n_pairs), repeat=2):
+            joined[positions, ..., tx_here, rx_here] = gain[..., tx_there, rx_there]
+
     def _gain(self, kind: int, size: int) -> Floats:
         joined = np.zeros((len(self), size, size))
         for batch, positions in self._parts():
-            gain = batch.tables.on_kind(kind).gain
-            runs = self._runs(batch.tables.n_pairs)
-            for tx_here, tx_there in runs:
-                for rx_here, rx_there in runs:
-                    joined[positions, tx_here, rx_here] = gain[:, tx_there, rx_there]
+            gain = with_alike_bands(batch.tables, kind).on_kind(kind).gain
+            self._place(joined, gain, batch.tables.n_pairs, positions)
         signal = self._by_link(lambda batch, _: batch.tables.on_kind(kind).signal)
         joined[:, np.arange(size), np.arange(size)] = signal[:, :size] * self.snr_gap
         return _read_only(joined)
@@ -225,12 +238,19 @@ def split(given: Any, networks: Networks) -> list[Allocation]:
         raise ValueError(f"metrics must be a dict of names and numbers, but got {metrics!r}")
     bands = _for_each_pair(whole.bands, "band", networks)
     shares = None if whole.power_share is None else _for_each_pair(whole.power_share, "power share", networks)
+    user_shares = None if whole.user_power_share is None else np.asanyarray(whole.user_power_share)
+    if user_shares is not None and user_shares.shape != networks.user_bands.shape:
+        raise ValueError(
+            f"expected a power share for each drop and user, shape {networks.user_bands.shape}, "
+            f"but got shape {user_shares.shape}"
+        )
     iterations = _for_each_drop(whole.iterations, "iterations", networks)
     numbers = {name: _for_each_drop(values, name, networks) for name, values in metrics.items()}
     return [
         Allocation(
             bands[position, :n_pairs],
             None if shares is None else shares[position, :n_pairs],
+            user_power_share=None if user_shares is None else user_shares[position],
             iterations=iterations[position],
             metrics={name: values[position] for name, values in numbers.items()},
         )

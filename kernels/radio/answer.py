@@ -16,8 +16,12 @@ class Answer:
     iterations: Ints | None = None
     upper_bound_bps: Floats | None = None
     floors: Floors = field(default_factory=Floors)  # that it has tried to meet. Misses are counted when it is scored
-    power_share: Floats | None = None  # (drop, pair); None for full power
+    power_share: Floats | None = None  # (drop, pair), or (drop, link) if it turns users down too; None for full power
 
 
-def power_share_of(answer: Answer) -> Floats:
-    return np.ones(answer.bands.shape) if answer.power_share is None else answer.power_share
+def power_share_of(answer: Answer, n_links: int) -> Floats:
+    """(drop, link)."""
+    shares = np.ones((len(answer.bands), n_links))
+    if answer.power_share is not None:
+        shares[:, : answer.power_share.shape[1]] = answer.power_share
+    return shares

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel import antenna
 from hcnsim.kernels.radio.gain_tables import Tables
-from hcnsim.kernels.radio.geometry.topology import Topology, draw_cells, draw_devices
-from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.radio.geometry.topology import Topology, call_geometry, draw_cells, draw_devices
+from hcnsim.kernels.radio.scenario import FullPower, Scenario
 from hcnsim.kernels.radio.slots import Channel
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -43,7 +43,7 @@ class Batch:
     topology: Topology
     tables: Tables
     streams: Streams
-    full_power_w: tuple[float, float]  # of a transmitter, by kind of band
+    full_power_w: FullPower
     outlines: Mapping[str, Any]  # of cells and beams, for a map
     n_slots: int
     slot_s: float
@@ -67,6 +67,7 @@ class BatchPlan:
     streams: Streams
     stations_m: Floats
     pairs: Ints
+    places: NDArray[np.object_] | None = None  # (drop,) from a user's geometry
 
     def build(self) -> Batch:
         """The first slot, as an allocator sees it."""
@@ -78,8 +79,10 @@ class BatchPlan:
     def over_slots(self) -> Iterator[tuple[Batch, Batch]]:
         """Each slot as an allocator sees it, and as it is scored: one object twice, where those agree."""
         scenario = self.scenario
-        topology = draw_devices(scenario, self.streams, self.stations_m, self.pairs)
-        outlines = {"cell_radius_m": scenario.cell_radius_m, "cell_shape": scenario.cell_shape}
+        topology = draw_devices(scenario, self.streams, self.stations_m, self.pairs, self.places)
+        outlines: dict[str, Any] = {}
+        if self.places is None or (scenario.cellular_bands and self.places[0].users_m is None):  # cells hold devices
+            outlines |= {"cell_radius_m": scenario.cell_radius_m, "cell_shape": scenario.cell_shape}
         if getattr(scenario.antenna, "func", scenario.antenna) is not antenna.isotropic:
             outlines |= {"beamwidth_deg": scenario.beamwidth_deg, "misalignment_deg": scenario.misalignment_deg}
 
@@ -98,6 +101,7 @@ def plan_batches(scenario: Scenario, seed: int, drops: range) -> Iterator[BatchP
     """Batches that hold each of `drops` once, in order of size."""
     streams = Streams.of(seed, drops)
     stations_m, pairs = draw_cells(scenario, streams)
+    places = call_geometry(scenario.geometry, streams, stations_m, pairs) if scenario.geometry else None
     n_pairs = pairs.sum(axis=1)
     order = np.argsort(n_pairs, kind="stable")
     streams, stations_m, pairs = streams.select(order), stations_m[order], pairs[order]
@@ -106,7 +110,8 @@ def plan_batches(scenario: Scenario, seed: int, drops: range) -> Iterator[BatchP
         parts = min(count, 1 + count * _bytes_per_drop(scenario, size) // BATCH_BYTES)
         for part in range(parts):
             rows = slice(first + part * count // parts, first + (part + 1) * count // parts)
-            yield BatchPlan(scenario, streams.select(rows), stations_m[rows], pairs[rows])
+            own_places = None if places is None else places[order[rows]]
+            yield BatchPlan(scenario, streams.select(rows), stations_m[rows], pairs[rows], own_places)
         first += count
 
 
@@ -115,6 +120,6 @@ def one_drop(scenario: Scenario, seed: int, drop: int) -> Batch:
 
 
 def _bytes_per_drop(scenario: Scenario, n_pairs: int) -> int:
-    """The two gain tables, and the rate kernel's arrays for a few allocators."""
+    """The gain tables, and the rate kernel's arrays for a few allocators."""
     n_links = n_pairs + scenario.cells * scenario.cellular_bands
-    return 8 * (n_links**2 + n_pairs**2 + 8 * n_links * (scenario.cellular_bands + scenario.mmwave_bands))
+    return 8 * (scenario.gains_in_a_drop(n_pairs) + 8 * n_links * (scenario.cellular_bands + scenario.mmwave_bands))

@@ -37,6 +37,7 @@ class Tables(NamedTuple):
     n_cellular_bands: int
     n_bands: int
     snr_gap: float  # as a plain ratio
+    max_bps_per_hz: float  # the most that the logarithm in a rate counts for; infinite where there is no limit
 
     def select(self, drops: Ints | slice) -> "Tables":
         width_hz = self.width_hz[drops]
@@ -80,6 +81,20 @@ class Tables(NamedTuple):
         first[: self.n_cellular_bands] = np.arange(self.n_cellular_bands)
         return first
 
+    def fade_apart(self, kind: int) -> bool:
+        """Whether the bands of a kind have gains of their own."""
+        return bool((self.cellular if kind == CELLULAR else self.mmwave).shape[1] > 1)
+
+    def band_gain(self) -> Floats:
+        """(drop, band, tx link, rx link), with the whole signal on the diagonal. Users have 0 on mm-wave bands."""
+        drops, _, n_links = self.signal.shape
+        gain, links = np.zeros((drops, self.n_bands, n_links, n_links)), np.arange(n_links)
+        for band in range(self.n_bands):
+            cross, signal, _ = self.on_band(band)
+            gain[:, band, : cross.shape[1], : cross.shape[1]] = cross
+            gain[:, band, links, links] = signal * self.snr_gap
+        return gain
+
     def gain(self, kind: int) -> Floats:
         """A copy of the table of a kind's first band, with the whole signal on its diagonal, (drop, tx, rx)."""
         on_band = self.on_kind(kind)
@@ -90,11 +105,11 @@ class Tables(NamedTuple):
 
 @harmless_underflow
 def at_shares(tables: Tables, shares: Floats) -> Tables:
-    """New tables, in which the pairs' full power is their share, (drop, pair), of what it was."""
+    """New tables, in which each full power is its share of what it was. Shares are (drop, pair) or (drop, link)."""
     of_link = np.ones((len(shares), tables.signal.shape[-1]))
-    of_link[:, : tables.n_pairs] = shares
+    of_link[:, : shares.shape[1]] = shares
     return tables._replace(
         cellular=tables.cellular * of_link[:, None, :, None],
-        mmwave=tables.mmwave * shares[:, None, :, None],
+        mmwave=tables.mmwave * shares[:, None, : tables.n_pairs, None],
         signal=tables.signal * of_link[:, None],
     )

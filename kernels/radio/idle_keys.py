@@ -53,6 +53,9 @@ def _placed_otherwise(values: Mapping[str, Any], has_users: bool, has_pairs: boo
     layout, fixed = values["layout"], "the file of scenario.layout fixes it"
     if not layout:
         yield ["layout_near"], "there is no scenario.layout"
+    if values["geometry"]:  # what it leaves idle shows only when it runs
+        return
+    if not layout:
         if values["placement"] == "hexagonal":
             yield ["area_m"], "scenario.placement=hexagonal does not use it"
         return
@@ -69,7 +72,7 @@ def _placed_otherwise(values: Mapping[str, Any], has_users: bool, has_pairs: boo
 
 def _absent(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
     if not has_users:
-        yield _CELLULAR, "there is no cellular band"
+        yield [*_CELLULAR, "cellular_pair_power_dbm"], "there is no cellular band"
         if values["path_loss"] is not None:  # a user's model is shown the stations all the same
             yield ["station_height_m"], "there is no cellular band"
         if values["path_loss"] == "power_law":
@@ -77,7 +80,7 @@ def _absent(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Rea
     if values["mmwave_bands"] == 0:
         yield _MMWAVE, "there is no mm-wave band"
     if not has_pairs:
-        yield [*_MMWAVE, *_PAIR_LIMITS], "there are no pairs"
+        yield [*_MMWAVE, *_PAIR_LIMITS, "cellular_pair_power_dbm"], "there are no pairs"
     if (len(values["layout"].stations) if values["layout"] else values["cells"]) == 1:
         yield ["reuse_factor"], "there is only one cell"
 

@@ -40,10 +40,11 @@ class Rates:
 
 
 @harmless_underflow
-def score(tables: Tables, pair_bands: Ints, pair_power_share: Floats | None = None) -> Rates:
-    """Score allocations, (drop, allocation, pair): rate_bps = width_hz * log2(1 + sinr / snr_gap).
+def score(tables: Tables, pair_bands: Ints, shares: Floats | None = None) -> Rates:
+    """Score allocations, (drop, allocation, pair): rate_bps = width_hz * min(log2(1 + sinr / snr_gap), the most).
 
-    Shares of 1 give the same bits as none. A pair with a share of 0 is off: its SINR and rate are 0.
+    `shares` of full power are of the pairs, or of all links. Shares of 1 give the same bits as none.
+    A link with a share of 0 is off: its SINR and rate are 0.
     """
     band = np.empty((*pair_bands.shape[:2], tables.signal.shape[-1]), np.int64)
     band[..., : tables.n_pairs] = pair_bands
@@ -56,12 +57,15 @@ def score(tables: Tables, pair_bands: Ints, pair_power_share: Floats | None = No
     on_own_band += np.arange(drops * layers * n_links).reshape(drops, layers, n_links)[:, :1]
 
     signal, power_share = tables.signal.take(on_own_band), None
-    if pair_power_share is not None:
+    if shares is not None:
         power_share = np.ones(band.shape)
-        power_share[..., : tables.n_pairs] = pair_power_share
+        power_share[..., : shares.shape[-1]] = shares
         signal *= power_share
     sinr = signal / (1 + _interference(tables, band, power_share))
-    rate_bps = (tables.width_hz / math.log(2)).take(on_own_band) * np.log1p(sinr)
+    nats = np.log1p(sinr)
+    if math.isfinite(tables.max_bps_per_hz):
+        nats = np.minimum(nats, tables.max_bps_per_hz * math.log(2))
+    rate_bps = (tables.width_hz / math.log(2)).take(on_own_band) * nats
     if tables.snr_gap != 1:
         sinr *= tables.snr_gap
     return Rates(tables.n_pairs, band, is_mmwave, sinr, rate_bps, power_share)
@@ -82,9 +86,10 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
     # One row at a time, since for more BLAS would first copy the table, unless it has AVX-512.
     heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None], tables.mmwave[:, None]
     np.matmul(sends[:, :, split:, :, :n_pairs], mmwave, out=heard[:, :, split:, :, :n_pairs])
-    # The users are alike in all allocations. The pairs of one that keeps off their bands would add exactly 0,
-    # which in a batch is worth looking for.
-    heard[:, :, :split] = sends[:, :1, :split, :, n_pairs:] @ cellular[..., n_pairs:, :]
+    # At full power, the users are alike in all allocations. The pairs of one that keeps off their bands would add
+    # exactly 0, which in a batch is worth looking for.
+    distinct = 1 if power_share is None or (power_share[..., n_pairs:] == 1).all() else allocations
+    heard[:, :, :split] = sends[:, :distinct, :split, :, n_pairs:] @ cellular[..., n_pairs:, :]
     sharing = (band[..., :n_pairs] < split).any(axis=(0, 2)) if drops * allocations > 1 else slice(None)
     heard[:, sharing, :split] += sends[:, sharing, :split, :, :n_pairs] @ cellular[..., :n_pairs, :]
     return np.asarray(heard.take(place))

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from hcnsim.kernels.allowed_values import Rule, SettingError
 from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.radio.geometry.places import Places
 
 # Part of every result's identity. Raise it whenever the same settings come to give other numbers.
 MODEL_VERSION = 1
@@ -17,6 +20,15 @@ MAX_SLOTS = 10_000_000
 
 Position = tuple[float, float]
 Model = Callable[..., Floats]
+Geometry = Callable[[np.random.Generator], Places]  # gives checked places
+
+
+class FullPower(NamedTuple):
+    """Of a transmitter, in watts."""
+
+    cellular_pair_w: float
+    mmwave_pair_w: float
+    user_w: float
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class Scenario:
     device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]
     path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro, itu_p1411 or your own function")]
     path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10)]
-    fading: Annotated[str, Rule("Fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link"))]
+    fading: Annotated[str, Rule("Fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link", "per_band"))]
     noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
     cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12)]
     cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200)]
@@ -85,7 +97,7 @@ class Scenario:
     gain_error_db: Annotated[
         float, Rule("Standard deviation of the error in each gain that an allocator sees, dB", 0, 50)
     ]
-    mmwave_fading: Annotated[str, Rule("Fading on mm-wave bands", choices=("none", "per_link"))]
+    mmwave_fading: Annotated[str, Rule("Fading on mm-wave bands", choices=("none", "per_link", "per_band"))]
     fading_m: Annotated[float, Rule("Nakagami's m, on both kinds of band; 1 is Rayleigh", 0.5, 1e6)]
     fading_known: Annotated[str, Rule("What an allocator knows of the fading", choices=("exact", "none", "aged"))]
     shadowing_db: Annotated[float, Rule("Standard deviation of log-normal shadowing on each path, dB", 0, 50)]
@@ -99,6 +111,12 @@ class Scenario:
     ]
     weights: Annotated[str, Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair"))]
     fair_memory: Annotated[float, Rule("Share of a link's average rate that proportional_fair keeps in a slot", 0, 1)]
+    cellular_pair_power_dbm: Annotated[
+        float | None, Rule("A pair's power on cellular bands, dBm; left out, that of the users", -200, 200)
+    ]
+    max_bps_per_hz: Annotated[float | None, Rule("The most that a link carries, bit/s/Hz", 0.001, 1000)]
+    wrap_around: Annotated[bool, Rule("Repeat a hexagonal lattice of 7, 19 or 37 cells on all sides")]
+    geometry: Annotated[Geometry | None, Rule("Your own function, which places the devices of each drop")]
 
     def __post_init__(self) -> None:
         if self.cellular_bands + self.mmwave_bands == 0:
@@ -108,7 +126,8 @@ class Scenario:
                 f"scenario.pairs_min={self.pairs_min} is above scenario.pairs_max={self.pairs_max}. "
                 "Lower the first or raise the second."
             )
-        if not self.layout and self.placement == "inside" and 2 * self.cell_radius_m > self.area_m:
+        is_drawn_inside = self.placement == "inside" and not self.layout and not self.geometry
+        if is_drawn_inside and 2 * self.cell_radius_m > self.area_m:
             raise SettingError(
                 f"scenario.cell_radius_m={self.cell_radius_m:g} does not fit in "
                 f"scenario.area_m={self.area_m:g}. "
@@ -132,9 +151,24 @@ class Scenario:
                 f"scenario.allocation_age_s={self.allocation_age_s:g} does not go with scenario.slots={self.slots}. "
                 f"Use 0, or scenario.slot_s={self.slot_s:g} to score each answer one slot later."
             )
+        self._check_layers()
+        if self.wrap_around and (self.placement != "hexagonal" or self.cells not in (7, 19, 37) or self.layout):
+            raise SettingError(
+                "scenario.wrap_around=true needs scenario.placement=hexagonal with scenario.cells=7, 19 or 37, "
+                "and no scenario.layout."
+            )
+        if self.geometry and self.layout and self.layout.pairs:
+            raise SettingError("scenario.geometry and the file of scenario.layout both place the pairs. Remove one.")
         if self.draws_pairs:
             self._check_pair_lengths()
             self._check_clearance()
+
+    def _check_layers(self) -> None:
+        if (gains := self.gains_in_a_drop(self.most_pairs)) > 2 * MAX_LINKS**2:
+            raise SettingError(
+                f"With per_band fading each band has a table of its own, and up to {self.most_links:,} links make "
+                f"{gains:,} gains in a drop. The limit is {2 * MAX_LINKS**2:,}: use fewer cells, pairs or bands."
+            )
 
     def _check_pair_lengths(self) -> None:
         least_m, most_m = self.pair_length_min_m or 0.0, self.pair_length_max_m or math.inf
@@ -169,8 +203,8 @@ class Scenario:
 
     @property
     def draws_pairs(self) -> bool:
-        """Whether there are pairs that no layout places."""
-        return self.pairs_max > 0 and not (self.layout and self.layout.pairs)
+        """Whether there are pairs that neither a layout nor a user's geometry places."""
+        return self.pairs_max > 0 and not self.geometry and not (self.layout and self.layout.pairs)
 
     @property
     def most_pairs(self) -> int:
@@ -180,6 +214,17 @@ class Scenario:
     @property
     def most_links(self) -> int:
         return self.most_pairs + self.cells * self.cellular_bands
+
+    @property
+    def layers(self) -> tuple[int, int]:
+        """How many tables the cellular bands have, and the mm-wave bands."""
+        cellular = self.cellular_bands if self.fading == "per_band" else 1
+        mmwave = self.mmwave_bands if self.mmwave_fading == "per_band" else 1
+        return max(cellular, 1), max(mmwave, 1)
+
+    def gains_in_a_drop(self, n_pairs: int) -> int:
+        cellular, mmwave = self.layers
+        return cellular * (n_pairs + self.cells * self.cellular_bands) ** 2 + mmwave * n_pairs**2
 
     @property
     def distance_moved_m(self) -> float:
@@ -205,6 +250,8 @@ class Scenario:
         return self.cellular_carrier_hz, self.mmwave_carrier_hz
 
     @property
-    def full_power_w(self) -> tuple[float, float]:
-        """Of a transmitter on a cellular band, and on a mm-wave band."""
-        return 10 ** ((self.cellular_power_dbm - 30) / 10), 10 ** ((self.mmwave_power_dbm - 30) / 10)
+    def full_power_w(self) -> FullPower:
+        pair_dbm = self.cellular_power_dbm if self.cellular_pair_power_dbm is None else self.cellular_pair_power_dbm
+        return FullPower(
+            *(10 ** ((dbm - 30) / 10) for dbm in (pair_dbm, self.mmwave_power_dbm, self.cellular_power_dbm))
+        )

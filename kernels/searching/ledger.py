@@ -29,6 +29,7 @@ from hcnsim.kernels.native.lanes import (
     magnitude,
     multiply_add,
     only,
+    smaller,
     spread,
     store,
     total,
@@ -69,6 +70,7 @@ class Ledger(NamedTuple):
     """
 
     objective: Objective
+    most_bits: float  # that a hertz carries in a second
     n_pairs: int
     n_cellular_bands: int
     n_bands: int
@@ -112,10 +114,13 @@ def blank_ledger(tables: Tables, drop: int, objective: Objective) -> Ledger:
         for layer in range(layers):
             links[layer, _SIGNAL, link] = tables.signal[drop, layer, link]
             links[layer, _WIDTH_HZ, link] = tables.width_hz[drop, layer, link]
-            # In bit/s/Hz, so that a floor stays one on the true rate, whatever the weight.
-            links[layer, _FLOOR_BITS, link] = floor_bps / tables.plain_width_hz[drop, layer, link]
+            # In bit/s/Hz, so that a floor stays one on the true rate, whatever the weight. A user's is on its SINR.
+            floor_bits = floor_bps / tables.plain_width_hz[drop, layer, link]
+            is_out_of_reach = link < n_pairs and floor_bits > tables.max_bps_per_hz
+            links[layer, _FLOOR_BITS, link] = math.inf if is_out_of_reach else floor_bits
     return Ledger(
         objective,
+        tables.max_bps_per_hz,
         n_pairs,
         tables.n_cellular_bands,
         n_bands,
@@ -221,14 +226,12 @@ def worth_at_shares(ledger: Ledger, full: Tables, drop: int, pair: int, band: in
     """A band's worth, by the books, if a pair that is not placed joined it at each of these shares of full power."""
     layer = ledger.layer_of[band]
     sent = gains_on(full.cellular[drop], full.mmwave[drop], layer)[pair]
-    objective, links, heard = ledger.objective, ledger.links[layer], ledger.heard[band]
+    rough, links, heard = ledger.objective.rough, ledger.links[layer], ledger.heard[band]
     signal = shares * full.signal[drop, layer, pair]
-    worth = _worth_of(
-        objective, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BITS, pair], objective.rough
-    )
+    worth = _worth_of(ledger, signal, spread(heard[pair]), links[_WIDTH_HZ, pair], links[_FLOOR_BITS, pair], rough)
     for rx in ledger.members[band, : ledger.size[band]]:
         signal, louder = spread(links[_SIGNAL, rx]), multiply_add(shares, sent[rx], heard[rx])
-        worth += _worth_of(objective, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BITS, rx], objective.rough)
+        worth += _worth_of(ledger, signal, louder, links[_WIDTH_HZ, rx], links[_FLOOR_BITS, rx], rough)
     return worth
 
 
@@ -265,6 +268,7 @@ def harm_in_turn(ledger: Ledger, band: int, pairs: Ints, harm_bps: Floats) -> No
 
     A member loses less to a newcomer the more it already hears. So any subset of `pairs` costs the
     members at least the sum of its entries in `harm_bps`: the searches that prove bounds rest on this.
+    It does not hold where rates have a limit.
     """
     table, links = _gains(ledger, ledger.layer_of[band]), ledger.links[ledger.layer_of[band]]
     members = ledger.members[band]
@@ -301,20 +305,18 @@ def _enter(ledger: Ledger, link: int, band: int) -> None:
 
 
 @inlined
-def _worth(objective: Objective, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
+def _worth(ledger: Ledger, links: Floats, rx: int, heard: Lanes, rough: bool) -> Lanes:
     return _worth_of(
-        objective, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BITS], rx), rough
+        ledger, load(links[_SIGNAL], rx), heard, load(links[_WIDTH_HZ], rx), load(links[_FLOOR_BITS], rx), rough
     )
 
 
 @inlined
-def _worth_of(
-    objective: Objective, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bits: Lanes, rough: bool
-) -> Lanes:
+def _worth_of(ledger: Ledger, signal: Lanes, heard: Lanes, width_hz: Lanes, floor_bits: Lanes, rough: bool) -> Lanes:
     if rough:
-        return width_hz * rough_log2(1.0 + signal / heard)
-    bits = log2_one_plus_ratio(signal, heard)
-    rate_bps = width_hz * bits
+        return width_hz * smaller(rough_log2(1.0 + signal / heard), ledger.most_bits)
+    bits, objective = log2_one_plus_ratio(signal, heard), ledger.objective
+    rate_bps = width_hz * smaller(bits, ledger.most_bits)
     worth = math.log(2) * log2(rate_bps + TINY_BPS) if objective.fair else rate_bps
     if objective.penalty > 0:
         worth = where(bits < floor_bits, worth - objective.penalty, worth)
@@ -348,7 +350,7 @@ def _worth_of_members(
         quieter, louder = load(ledger.heard[left], rx) - change, load(ledger.heard[joined], rx) + change
         if any_lane(on_left * multiply_add(-cancellation, load(ledger.drift[left], rx), quieter) < 0.0):
             quieter = _heard_without(ledger, left, rx, pair if strength else NOWHERE)
-        worth = _worth(ledger.objective, links, rx, where(on_left > 0.0, quieter, louder), rough)
+        worth = _worth(ledger, links, rx, where(on_left > 0.0, quieter, louder), rough)
         worth_left = multiply_add(on_left, worth, worth_left)
         worth_joined = multiply_add(on_joined, worth, worth_joined)
     return total(worth_left), total(worth_joined)
@@ -374,7 +376,7 @@ def exact_gain_of_move(ledger: Ledger, pair: int, band: int) -> float:
     gain, rx = 0.0, pair // WIDTH * WIDTH
     for end, sign in ((ledger.band_of[pair], -1.0), (band, 1.0)):
         layer, (left, joined) = ledger.layer_of[end], _ends(ledger, pair, end)
-        own = _worth(ledger.objective, ledger.links[layer], rx, load(ledger.heard[end], rx), False)
+        own = _worth(ledger, ledger.links[layer], rx, load(ledger.heard[end], rx), False)
         gain += sign * total(where(only(pair - rx), own, 0.0))
         for strength, weight in ((1.0, 1.0), (0.0, -1.0)):  # after, less before
             members = _worth_of_members(ledger, pair, layer, left, joined, strength, False)
@@ -395,7 +397,7 @@ def _refresh(ledger: Ledger, band: int, pair: int, sign: float, with_worth: bool
         store(ledger.drift[band], rx, drift)
         store(ledger.heard[band], rx, heard)
         if with_worth:
-            worth = _worth(ledger.objective, links, rx, heard, ledger.objective.rough)
+            worth = _worth(ledger, links, rx, heard, ledger.objective.rough)
             band_worth = multiply_add(load(ledger.is_member[band], rx), worth, band_worth)
             store(ledger.worth[band], rx, worth)
             store(ledger.known[band], rx, math.nan)

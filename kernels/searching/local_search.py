@@ -20,7 +20,9 @@ from hcnsim.kernels.searching.ledger import (
 
 def by_own_rate(tables: Tables) -> Ints:
     """Pairs by their rate with no interference, on their best band, highest first, (drop, turn)."""
-    alone: Floats = (tables.width_hz * np.log1p(tables.signal)).max(axis=1)
+    alone: Floats = (tables.width_hz * np.minimum(np.log1p(tables.signal), tables.max_bps_per_hz * np.log(2))).max(
+        axis=1
+    )
     return np.argsort(-alone[:, : tables.n_pairs], axis=1, kind="stable")
 
 

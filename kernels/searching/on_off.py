@@ -21,7 +21,7 @@ def fplinq_shares(tables: Tables, bands: Ints) -> Floats:
 def greedy_shares(tables: Tables, band: int) -> Floats:
     """Pairs come in the order of their signal or, with weights, of their weighted rate alone."""
     _, signal, width_hz = tables.on_band(band)
-    merit = width_hz * np.log1p(signal) if tables.is_weighted else signal
+    merit = width_hz * np.minimum(np.log1p(signal), tables.max_bps_per_hz * np.log(2)) if tables.is_weighted else signal
     return _switch_on_in_order(tables, band, np.argsort(-merit[:, : tables.n_pairs], axis=1, kind="stable"))
 
 

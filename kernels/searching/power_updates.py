@@ -6,11 +6,24 @@ With x the power share, g the gain from tx to rx, w the width, and sums over the
     price_i = Σ_j w_j g_ij u_j       the rate that the others lose to a little more of x_i
 """
 
+import math
+
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.native.compilation import allocating, entry, step
-from hcnsim.kernels.native.lanes import WIDTH, aligned_zeros, first, load, multiply_add, spread, store, total, where
+from hcnsim.kernels.native.lanes import (
+    WIDTH,
+    aligned_zeros,
+    first,
+    load,
+    multiply_add,
+    smaller,
+    spread,
+    store,
+    total,
+    where,
+)
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.searching.ledger import gains_on
@@ -79,17 +92,22 @@ def _update_band(
         for j, rx in enumerate(members):
             gain[i, j] = table[tx, rx]
 
+    # WMMSE is a baseline with a definition of its own. Pricing spends no power above the SINR of the highest rate.
+    enough = 2.0**tables.max_bps_per_hz - 1 if pricing else math.inf
     for _ in range(updates):
         _sum_over_tx(gain, share, heard)
         for j in range(0, padded, WIDTH):
             noise, wanted = load(heard, j), load(share, j) * load(signal, j)
-            store(loss, j, load(width_hz, j) * (wanted / noise) / (noise + wanted))  # w u
+            lost = load(width_hz, j) * (wanted / noise) / (noise + wanted)  # w u
+            has_reserve = load(signal, j) > enough * noise  # it can make up for a little harm
+            store(loss, j, where(has_reserve, 0.0, lost))
         _sum_over_rx(gain, loss, price)
         for i in range(0, pairs, WIDTH):
             x, g, w = load(share, i), load(signal, i), load(width_hz, i)
             if pricing:
                 # x ← w sinr / (1 + sinr) / price
                 new = w * (x * g / (load(heard, i) + x * g)) / load(price, i)
+                new = where(x > 0.0, smaller(new, enough * load(heard, i) / g), new)
             else:
                 # x ← w² u (1 + sinr) g / (price + w g u)², where u (1 + sinr) g = x (g / heard)²
                 growth = w * g / (load(heard, i) * multiply_add(g, load(loss, i), load(price, i)))

@@ -3,7 +3,7 @@
 Nearly every trial of the heuristic is far from a tie, and the bounds settle it. The ledger decides the rest.
 Nothing is worked out before a trial asks for it, and it is then kept until its band changes.
 
-It takes only tables with one layer for each kind of band.
+It takes only tables with one layer for each kind of band, and no limit on the rates.
 """
 
 import ctypes

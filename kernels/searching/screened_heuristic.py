@@ -37,7 +37,7 @@ class _Judge(NamedTuple):
 
 
 def serves(tables: Tables) -> bool:
-    return tables.n_pairs <= _MOST_PAIRS and tables.signal.shape[1] == 2
+    return tables.n_pairs <= _MOST_PAIRS and tables.signal.shape[1] == 2 and math.isinf(tables.max_bps_per_hz)
 
 
 def improve(tables: Tables, bands: Ints, mmwave_states: Words, cellular_states: Words, patience: int) -> Ints:

@@ -17,6 +17,7 @@ from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout
 from hcnsim.pipeline.config.axes import axis_name
 from hcnsim.pipeline.config.composing.compose import Composed
 from hcnsim.pipeline.config.composing.interpolation import Key, with_values
+from hcnsim.pipeline.config.overrides import keys_set
 from hcnsim.pipeline.config.points import MODELS, RULES, Point
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.plugins.plugin import Plugin, digest
@@ -88,7 +89,7 @@ class Case:
         def changed(plugin: Plugin) -> Plugin:
             return by_code_id[plugin.code_id] if plugin.code else plugin
 
-        models = {key: changed(self.point.values[key]) for key in MODELS}
+        models = {key: changed(plugin) for key, plugin in self.point.models.items()}
         return Case(
             replace(self.point, values={**self.point.values, **models}),
             tuple(replace(allocator, plugin=changed(allocator.plugin)) for allocator in self.allocators),
@@ -99,7 +100,7 @@ class Case:
     @property
     def plugins(self) -> list[Plugin]:
         named: list[Allocator | Metric] = [*self.allocators, *self.metrics]
-        return [*(self.point.values[key] for key in MODELS), *(member.plugin for member in named)]
+        return [*self.point.models.values(), *(member.plugin for member in named)]
 
     @functools.cached_property
     def user_plugins(self) -> list[Plugin]:
@@ -116,6 +117,8 @@ class CaseBuilder:
     def __init__(self, composed: Composed, config: Mapping[str, Any], resolver: Resolver) -> None:
         self._interpolations, self._spellings = composed.interpolations, composed.spellings
         self._config, self._resolver = config, resolver
+        given = keys_set(composed.overrides) | composed.in_files.keys()
+        self._given = frozenset(key for key in RULES if f"scenario.{key}" in given)
         self._checked: dict[tuple[str, str], Any] = {}
         self._may_report = False  # whether an allocator is a user's, and so may report numbers
 
@@ -162,7 +165,8 @@ class CaseBuilder:
             fixed: dict[Key, Any] = {("scenario", key): value for key, value in keys_set_by(layout).items()}
             config = self._config_at({**on_axes, **fixed})
         values = {key: self._scenario_value(("scenario", key), config, on_axes) for key in RULES} | {"layout": layout}
-        point = Point(values, {key[1]: config["scenario"][key[1]] for key in on_axes if key[0] == "scenario"})
+        varied = {key[1]: config["scenario"][key[1]] for key in on_axes if key[0] == "scenario"}
+        point = Point(values, varied, self._given | frozenset(varied))
         allocators = [
             self._once(f"allocator.{name}", entry, self._allocator) for name, entry in config["allocator"].items()
         ]
@@ -206,6 +210,8 @@ class CaseBuilder:
 
     def _checked_value(self, key: str, value: Any) -> Any:
         name = key.rpartition(".")[2]
+        if name == "geometry" and value is None:
+            return None
         if name in MODELS:
             return self._resolver.resolve(key, value, MODELS[name], self._spellings)
         if name == "layout":
@@ -249,8 +255,8 @@ class CaseBuilder:
 def _settings(case: Case) -> dict[str, Any]:
     """The values of a case's keys and parameters, by the names that they would have as axes."""
     settings = dict(case.point.columns)
-    for key in MODELS:
-        settings |= {f"{key}.{name}": value for name, value in case.point.values[key].canonical.items()}
+    for key, plugin in case.point.models.items():
+        settings |= {f"{key}.{name}": value for name, value in plugin.canonical.items()}
     for group, members in (("allocator", case.allocators), ("metrics", case.metrics)):
         for member in members:
             settings |= {f"{group}.{member.name}.{name}": value for name, value in member.plugin.canonical.items()}

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.pipeline.config.composing.compose import Composed
 from hcnsim.pipeline.config.overrides import key_of, keys_set
-from hcnsim.pipeline.config.points import MODELS, RULES, Point
+from hcnsim.pipeline.config.points import RULES, Point
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.sites.layout import keys_set_by, keys_unused_with
 from hcnsim.pipeline.value_checks import checked, shown
@@ -24,6 +24,8 @@ def refuse_ignored(composed: Composed, points: Sequence[Point], axes: Collection
         if layout:
             fixed = keys_set_by(layout)
             idle = dict.fromkeys([*fixed, *keys_unused_with(layout)], "the file of scenario.layout fixes it")
+            if point.values["geometry"]:  # which may read the others
+                idle = {key: idle[key] for key in fixed}
             if point.values["layout_near"]:
                 del idle["cells"]
             else:
@@ -92,7 +94,7 @@ def _fading_changes(point: Point) -> bool:
 
 
 def _idle(point: Point) -> dict[str, str]:
-    names = {key: None if point.values[key].code else point.values[key].name for key in MODELS}
+    names = {key: None if plugin.code else plugin.name for key, plugin in point.models.items() if key != "geometry"}
     return idle_keys({**point.values, **names})
 
 

@@ -8,20 +8,21 @@ from typing import Any
 from hcnsim.analysis.store.columns import LATER_KEYS
 from hcnsim.kernels.allowed_values import SettingError, rules_of
 from hcnsim.kernels.radio.channel import antenna, path_loss
-from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout, Model, Scenario
+from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout, Scenario
 from hcnsim.pipeline.config.overrides import typed
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.plugins.plugin import Plugin, digest
 from hcnsim.pipeline.value_checks import shown
 
 RULES = rules_of(Scenario)
-MODELS = {"path_loss": path_loss.BUILT_IN, "antenna": antenna.BUILT_IN}
+MODELS = {"path_loss": path_loss.BUILT_IN, "antenna": antenna.BUILT_IN, "geometry": {}}
 
 
 @dataclass(frozen=True)
 class Point:
-    values: Mapping[str, Any]  # of every scenario key; a Plugin for each model
+    values: Mapping[str, Any]  # of every scenario key; a Plugin for each model, or None for no geometry
     on_axes: Mapping[str, Any]  # the values that the sweep gave it, as they were typed; a model with all its parameters
+    given: frozenset[str] = frozenset()  # the keys that the user has set, as against those left at their defaults
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:
@@ -41,8 +42,8 @@ class Point:
         """The functions among its values, by key."""
         return {key: self.values[key] for key in MODELS if self.values[key]}
 
-    def scenario(self, load: Callable[[str, Plugin], Model]) -> Scenario:
-        return Scenario(**{**self.values, **{key: load(key, self.values[key]) for key in MODELS}})
+    def scenario(self, load: Callable[[str, Plugin], Any]) -> Scenario:
+        return Scenario(**{**self.values, **{key: load(key, plugin) for key, plugin in self.models.items()}})
 
     @property
     def in_words(self) -> str:
@@ -58,7 +59,7 @@ class Point:
 
 
 def model_id(plugin: Plugin) -> str:
-    """The version of a user's path-loss model or antenna."""
+    """The version of a user's path-loss model, antenna or geometry."""
     return digest(plugin.identity)[:12]
 
 

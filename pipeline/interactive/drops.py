@@ -4,7 +4,7 @@ import functools
 import itertools
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,10 @@ from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import checked_drop, checked_slot
 from hcnsim.pipeline.config.settings import MAX_DROPS
+from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
 from hcnsim.pipeline.interactive import memory
+from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.tasks.simulation.drops_alone import naming_the_drop, naming_the_slot
 from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
 
@@ -29,6 +31,7 @@ FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then un
 class Drops:
     point: Point
     seed: int
+    _console: Console = field(default_factory=Console, compare=False)
 
     def __reduce__(self) -> tuple[type, tuple[Point, int]]:
         """A copy loads a user's channel models for itself."""
@@ -36,7 +39,11 @@ class Drops:
 
     @functools.cached_property
     def scenario(self) -> Scenario:
-        return scenario_of(self.point)
+        return scenario_of(self.point, self._instances)
+
+    @functools.cached_property
+    def _instances(self) -> dict[str, Instance]:
+        return instances_of(self.point.models.values())
 
     def views(self, drop: Any, slot: Any = 0) -> tuple[Network, Network]:
         """One slot of a drop as an allocator sees it, and as it is scored."""
@@ -66,6 +73,7 @@ class Drops:
             for slot in range(self.scenario.slots):
                 with naming_the_slot(slot, self.scenario.slots):
                     views = next(slots)
+                self._warn()
                 yield views
 
         try:
@@ -74,9 +82,17 @@ class Drops:
         except UserCodeError as error:
             raise RunError(str(error)) from error
 
+    def _warn(self) -> None:
+        """Of what a user's channel or geometry has done so far."""
+        for instance in self._instances.values():
+            for text in instance.warnings:
+                self._console.warn(text)
+
     def _check_memory(self, count: int) -> None:
         scenario = self.scenario
-        gains = scenario.most_pairs**2 + (scenario.most_links**2 if scenario.cellular_bands else 0)
+        gains = scenario.gains_in_a_drop(scenario.most_pairs) - (
+            0 if scenario.cellular_bands else scenario.most_pairs**2
+        )
         drop_bytes = 2 * 8 * (gains + 9 * scenario.most_links + 20)  # its tables and places, and their padded copies
         if count * drop_bytes > (free_bytes := memory.free_bytes()):
             fitting = max(1, free_bytes // 2 // drop_bytes)

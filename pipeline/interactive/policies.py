@@ -49,13 +49,13 @@ class Episode:
                     band >= network.n_cellular_bands,
                     np.flatnonzero((band_of == band) & (share_of > 0)),
                 )
-                gain = network.mmwave_gain if is_mmwave else network.cellular_gain
+                gain = network.band_gain[band]
                 among = gain[np.ix_(members, members)] * share_of[members, None]
                 np.fill_diagonal(among, 0)
                 sinr = gain[pair, pair] / (1 + (gain[members, pair] * share_of[members]).sum())
                 rise_db = 10 * np.log10(1 + gain[pair, members] / (1 + among.sum(axis=0)))  # of what each member hears
                 width_hz = network.mmwave_width_hz[pair] if is_mmwave else network.cellular_width_hz
-                rate_bps[band] = width_hz * np.log1p(sinr)
+                rate_bps[band] = width_hz * min(np.log1p(sinr), network.max_bps_per_hz * np.log(2))
                 in_db = np.array([10 * np.log10(1 + sinr), rise_db.sum(), rise_db.max(initial=0)])
                 load, progress = len(members) / network.n_links, pair / network.n_pairs
                 features[band] = is_mmwave, 0, *(in_db / _UNIT_DB), load, progress

@@ -10,7 +10,7 @@ from hcnsim.analysis.store.migration import dated_versions
 from hcnsim.analysis.store.store_errors import StoreError
 from hcnsim.analysis.store.versions import Version, date_of, record
 from hcnsim.pipeline.config.cases import Case
-from hcnsim.pipeline.config.points import MODELS, model_id
+from hcnsim.pipeline.config.points import model_id
 from hcnsim.pipeline.planning.goals import Goal
 from hcnsim.pipeline.plugins.plugin import Plugin
 
@@ -45,8 +45,8 @@ def dated_by_files(goals: Sequence[Goal], inventory: Inventory) -> dict[str, Ver
 
 
 def _functions(case: Case) -> Iterator[tuple[str, str, str, Plugin, str | None]]:
-    for key in MODELS:
-        if (plugin := case.point.values[key]).code:
+    for key, plugin in case.point.models.items():
+        if plugin.code:
             yield model_id(plugin), key, plugin.target, plugin, None
     for allocator in case.allocators:
         yield allocator.id, "allocator", allocator.name, allocator.plugin, allocator.label

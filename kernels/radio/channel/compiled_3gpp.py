@@ -65,6 +65,7 @@ def fill_gains(
     states: Words,
     tx_m: Floats,
     receivers_m: Floats,
+    images_m: Floats,
     rise_m: Floats,
     receiver_of_link: Ints,
     min_distance_m: float,
@@ -76,7 +77,7 @@ def fill_gains(
         paths[_RISE_M, rx] = rise_m[rx]
     for drop in range(len(states)):
         for tx in range(tx_m.shape[2]):
-            _draw(paths, states[drop], tx_m[drop, 0, tx], tx_m[drop, 1, tx], receivers_m[drop])
+            _draw(paths, states[drop], tx_m[drop, 0, tx], tx_m[drop, 1, tx], receivers_m[drop], images_m)
             _see(paths, n_receivers, environment, min_distance_m)
             for mode in range(2):
                 table, scale = tables[mode], scales[mode]
@@ -87,11 +88,14 @@ def fill_gains(
 
 
 @step
-def _draw(paths: Floats, state: Words, x_m: float, y_m: float, receivers_m: Floats) -> None:
+def _draw(paths: Floats, state: Words, x_m: float, y_m: float, receivers_m: Floats, images_m: Floats) -> None:
     for rx in range(receivers_m.shape[1]):
         paths[_SIGHT, rx], paths[_RADIUS, rx], paths[_TURN, rx] = uniform(state), uniform(state), uniform(state)
         dx, dy = receivers_m[0, rx] - x_m, receivers_m[1, rx] - y_m
-        paths[_GROUND_M, rx] = math.sqrt(dx * dx + dy * dy)
+        squared_m2 = dx * dx + dy * dy
+        for image in range(len(images_m)):
+            squared_m2 = min(squared_m2, (dx + images_m[image, 0]) ** 2 + (dy + images_m[image, 1]) ** 2)
+        paths[_GROUND_M, rx] = math.sqrt(squared_m2)
 
 
 @step

@@ -27,9 +27,20 @@ Lobes = tuple[float, float, float]  # beamwidth_deg, peak_dbi, side_lobe_dbi
 OCTAVES_PER_DB = math.log2(10) / 10
 
 
+@inlined
+def nearest_image(dx: Lanes, dy: Lanes, images_m: Floats) -> tuple[Lanes, Lanes]:
+    """`Topology.nearest`, for compiled code."""
+    best_x, best_y = dx, dy
+    for image in range(len(images_m)):
+        x, y = dx + images_m[image, 0], dy + images_m[image, 1]
+        is_nearer = x * x + y * y < best_x * best_x + best_y * best_y
+        best_x, best_y = where(is_nearer, x, best_x), where(is_nearer, y, best_y)
+    return best_x, best_y
+
+
 @entry
 def power_law_gains(
-    tx_m: Floats, rx_m: Floats, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
+    tx_m: Floats, rx_m: Floats, images_m: Floats, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
 ) -> Floats:
     """scale * distance_m ** -exponent, (drop, tx, rx), for the first len(scale) links.
 
@@ -38,18 +49,26 @@ def power_law_gains(
     n_links = len(scale)
     gain = np.empty((len(tx_m), n_links, n_links))
     for drop in range(len(tx_m)):
-        _fill_power_law(gain[drop], tx_m[drop], rx_m[drop], rise_m, min_distance_m, exponent, scale)
+        _fill_power_law(gain[drop], tx_m[drop], rx_m[drop], images_m, rise_m, min_distance_m, exponent, scale)
     return gain
 
 
 @inlined
 def _fill_power_law(
-    gain: Floats, tx_m: Floats, rx_m: Floats, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
+    gain: Floats,
+    tx_m: Floats,
+    rx_m: Floats,
+    images_m: Floats,
+    rise_m: Floats,
+    min_distance_m: float,
+    exponent: float,
+    scale: Floats,
 ) -> None:
     for tx in range(len(gain)):
         x_m, y_m, row = tx_m[0, tx], tx_m[1, tx], gain[tx]
         for rx in range(0, len(gain), WIDTH):
-            dx, dy, dz = load_tail(rx_m[0], rx) - x_m, load_tail(rx_m[1], rx) - y_m, load_tail(rise_m, rx)
+            dx, dy = nearest_image(load_tail(rx_m[0], rx) - x_m, load_tail(rx_m[1], rx) - y_m, images_m)
+            dz = load_tail(rise_m, rx)
             loss = larger(dx * dx + dy * dy + dz * dz, min_distance_m * min_distance_m)
             if exponent != 2:
                 loss = exp2(exponent / 2 * log2(loss))
@@ -68,7 +87,13 @@ def _pattern_dbi(off_boresight: Lanes, lobes: Lobes) -> Lanes:
 
 @entry
 def apply_beams(
-    gain: Floats, tx_m: Floats, rx_m: Floats, kept_aim_deg: Floats, misalignment_deg: float, lobes: Lobes
+    gain: Floats,
+    tx_m: Floats,
+    rx_m: Floats,
+    images_m: Floats,
+    kept_aim_deg: Floats,
+    misalignment_deg: float,
+    lobes: Lobes,
 ) -> None:
     """Multiply the gains between pairs, (drop, tx, rx), by the 802.15.3c pattern at both ends.
 
@@ -80,26 +105,30 @@ def apply_beams(
             for pair in range(len(aim)):
                 aim[pair] = math.radians(kept_aim_deg[drop, pair] - misalignment_deg)
         else:
-            _aim(aim, tx_m[drop], rx_m[drop], math.radians(misalignment_deg))
-        _apply_beams(gain[drop], tx_m[drop], rx_m[drop], aim, lobes, column)
+            _aim(aim, tx_m[drop], rx_m[drop], images_m, math.radians(misalignment_deg))
+        _apply_beams(gain[drop], tx_m[drop], rx_m[drop], images_m, aim, lobes, column)
 
 
 @inlined
-def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, clockwise: float) -> None:
+def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, images_m: Floats, clockwise: float) -> None:
     """The direction of each transmitter's boresight. Its receiver's is the opposite."""
     for pair in range(0, len(aim), WIDTH):
         dx = load_tail(rx_m[0], pair) - load_tail(tx_m[0], pair)
         dy = load_tail(rx_m[1], pair) - load_tail(tx_m[1], pair)
+        dx, dy = nearest_image(dx, dy, images_m)
         store_tail(aim, pair, arctan2(dy, dx) - clockwise)
 
 
 @inlined
-def _apply_beams(gain: Floats, tx_m: Floats, rx_m: Floats, aim: Floats, lobes: Lobes, column: Floats) -> None:
+def _apply_beams(
+    gain: Floats, tx_m: Floats, rx_m: Floats, images_m: Floats, aim: Floats, lobes: Lobes, column: Floats
+) -> None:
     """In three short loops, whose turns the processor can overlap; those of one long loop it cannot."""
     for rx in range(0, len(gain), WIDTH):
         x_m, y_m, rx_aim = load_tail(rx_m[0], rx), load_tail(rx_m[1], rx), load_tail(aim, rx)
         for tx in range(len(gain)):
-            store(column[tx], 0, arctan2(y_m - tx_m[1, tx], x_m - tx_m[0, tx]))
+            dx, dy = nearest_image(x_m - tx_m[0, tx], y_m - tx_m[1, tx], images_m)
+            store(column[tx], 0, arctan2(dy, dx))
         for tx in range(len(gain)):
             # A receiver looks back along the path and against its pair's aim: the two half-turns cancel.
             direction = load(column[tx], 0)

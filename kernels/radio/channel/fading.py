@@ -13,11 +13,11 @@ from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.kernels.randomness.streams import Streams
 
-Shape = tuple[int, int]  # transmitters and receivers of one drop
+Shape = tuple[int, int, int]  # layers, transmitters and receivers of one drop
 
 
 class Factors(NamedTuple):
-    """On the power of each path, (drop, tx link, receiver), or None for 1.
+    """On the power of each path, (drop, layer, tx link, receiver), or None for 1.
 
     Receivers are the pairs', then the stations. The mm-wave factors are of pairs alone.
     """
@@ -29,11 +29,11 @@ class Factors(NamedTuple):
 def first_fading(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     cellular = mmwave = None
     if s.cellular_bands and s.fading != "none":
-        shape = _cellular_shape(s, n_pairs)
-        cellular = _nakagami(s.fading_m, shape if s.fading == "per_link" else (1, 1), streams, "fading")
+        shape = s.layers[CELLULAR], *_cellular_paths(s, n_pairs)
+        cellular = _nakagami(s.fading_m, (1, 1, 1) if s.fading == "per_drop" else shape, streams, "fading")
         cellular = np.broadcast_to(cellular, (len(cellular), *shape))
     if s.mmwave_bands and s.mmwave_fading != "none":
-        mmwave = _nakagami(s.fading_m, (n_pairs, n_pairs), streams, "mmwave_fading")
+        mmwave = _nakagami(s.fading_m, (s.layers[MMWAVE], n_pairs, n_pairs), streams, "mmwave_fading")
     return Factors(cellular, mmwave)
 
 
@@ -58,49 +58,57 @@ def next_fading(s: Scenario, fading: Factors, streams: Streams) -> Factors:
     return Factors(cellular, mmwave)
 
 
-def _cellular_shape(s: Scenario, n_pairs: int) -> Shape:
+def _cellular_paths(s: Scenario, n_pairs: int) -> tuple[int, int]:
     return n_pairs + s.cells * s.cellular_bands, n_pairs + s.cells
 
 
 def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
     """The gain tables under these factors. They share the arrays of `paths` that stay as they are."""
-    cellular, mmwave, signal = paths.cellular, paths.mmwave, paths.signal.copy()
-    n_pairs, n_links = mmwave.shape[-1], signal.shape[-1]
-    if s.cellular_bands and factors.cellular is not None:
-        by_link = factors.cellular[:, :, paths.receiver_of_link]
-        signal[:, CELLULAR] *= by_link.diagonal(axis1=1, axis2=2)
-        cellular = np.multiply(cellular, by_link, order="C")
-    if s.mmwave_bands and factors.mmwave is not None:
-        signal[:, MMWAVE, :n_pairs] *= factors.mmwave.diagonal(axis1=1, axis2=2)
-        mmwave = mmwave * factors.mmwave
+    cellular, mmwave = paths.cellular[:, None], paths.mmwave[:, None]
+    n_pairs, n_links = mmwave.shape[-1], paths.signal.shape[-1]
+    on_cellular = factors.cellular if s.cellular_bands else None
+    on_mmwave = factors.mmwave if s.mmwave_bands else None
+    split, mmwave_layers = (1 if factor is None else factor.shape[1] for factor in (on_cellular, on_mmwave))
+    kind_of_layer = [CELLULAR] * split + [MMWAVE] * mmwave_layers
+    signal, width_hz = paths.signal.take(kind_of_layer, axis=1), paths.width_hz.take(kind_of_layer, axis=1)
+
+    if on_cellular is not None:
+        by_link = on_cellular.take(paths.receiver_of_link, axis=-1)
+        signal[:, :split] *= by_link.diagonal(axis1=2, axis2=3)
+        cellular = np.multiply(cellular, by_link, out=by_link)
+    if on_mmwave is not None:
+        signal[:, split:, :n_pairs] *= on_mmwave.diagonal(axis1=2, axis2=3)
+        mmwave = mmwave * on_mmwave
     if s.mmwave_bands and s.mui_factor != 1:
         mmwave = mmwave * s.mui_factor
     signal /= s.snr_gap
 
-    layer_of = np.array([CELLULAR] * s.cellular_bands + [MMWAVE] * s.mmwave_bands)
-    user_bands = np.arange(n_links - n_pairs) // s.cells
+    layer_of = [band % split for band in range(s.cellular_bands)]
+    layer_of += [split + band % mmwave_layers for band in range(s.mmwave_bands)]
     return Tables(
-        cellular[:, None],
-        mmwave[:, None],
+        cellular,
+        mmwave,
         signal,
-        paths.width_hz,
-        paths.width_hz,
-        layer_of,
-        user_bands,
+        width_hz,
+        width_hz,
+        np.array(layer_of),
+        np.arange(n_links - n_pairs) // s.cells,
         n_pairs,
         s.cellular_bands,
         len(layer_of),
         s.snr_gap,
+        float(s.max_bps_per_hz or math.inf),
     )
 
 
 def _drawn(
     streams: Streams, purpose: str, shape: Shape, fill: Callable[[np.random.Generator, Floats], object]
 ) -> Floats:
-    """(drop, tx, receiver). Row by row, so the users of a further band leave the other paths' draws as they were."""
+    """(drop, layer, tx, receiver). A further band changes no draw: it has its own stream, and its users come last."""
     draws = np.empty((len(streams.drops), *shape))
-    for rng, of_drop in zip(streams.generators(purpose), draws, strict=True):
-        fill(rng, of_drop)
+    for layer in range(shape[0]):
+        for rng, of_drop in zip(streams.generators(f"{purpose}.{layer}" if layer else purpose), draws, strict=True):
+            fill(rng, of_drop[layer])
     return draws
 
 
@@ -116,8 +124,10 @@ def shadowing(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     """Log-normal, and the same at both carriers."""
     if not s.shadowing_db:
         return Factors(None, None)
-    factors = np.exp(s.shadowing_db * math.log(10) / 10 * _normal(_cellular_shape(s, n_pairs), streams, "shadowing"))
-    return Factors(factors, factors[:, :n_pairs, :n_pairs])
+    factors = np.exp(
+        s.shadowing_db * math.log(10) / 10 * _normal((1, *_cellular_paths(s, n_pairs)), streams, "shadowing")
+    )
+    return Factors(factors, factors[..., :n_pairs, :n_pairs])
 
 
 def _nakagami(m: float, shape: Shape, streams: Streams, purpose: str) -> Floats:
@@ -138,7 +148,7 @@ def _aged(power: Floats, m: float, rho: Floats, streams: Streams, purpose: str) 
     aged = (1 - rho²) / 2m * noncentral χ² with 2m degrees of freedom and noncentrality 2m rho² power / (1 - rho²).
     That χ² is a shifted normal, squared, plus a central χ² of one degree less; in this form rho may reach 1.
     """
-    shape, variance = (power.shape[1], power.shape[2]), (1 - rho**2) / (2 * m)
+    shape, variance = (power.shape[1], power.shape[2], power.shape[3]), (1 - rho**2) / (2 * m)
     if not rho.any():
         return _nakagami(m, shape, streams, f"{purpose}.afresh")
     along = np.abs(rho) * np.sqrt(power) + np.sqrt(variance) * _normal(shape, streams, f"{purpose}.along")

@@ -37,6 +37,8 @@ def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
     signal, width_hz = np.zeros((drops, 2, n_links)), np.zeros((drops, 2, n_links))
 
     if s.cellular_bands:
+        if s.cellular_pair_power_dbm is not None:
+            cellular[:, :n_pairs] *= _linear(s.cellular_pair_power_dbm - s.cellular_power_dbm)
         _move_diagonal(cellular, signal[:, CELLULAR])
         width_hz[:, CELLULAR] = s.cellular_bandwidth_hz
     else:
@@ -117,7 +119,9 @@ def _attenuated(s: Scenario, topology: Topology, streams: Streams) -> ByKind:
 def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByKind) -> ByKind:
     rise_m = _by_receiver(topology.n_pairs, topology.cell.shape[1], 0.0, s.station_height_m - s.device_height_m)
     cellular, mmwave = (
-        compiled_gains.power_law_gains(topology.tx_m, topology.rx_m, rise_m, s.min_distance_m, exponent, scale)
+        compiled_gains.power_law_gains(
+            topology.tx_m, topology.rx_m, topology.images_m, rise_m, s.min_distance_m, exponent, scale
+        )
         for scale in scales
     )
     return cellular, mmwave
@@ -158,6 +162,7 @@ def _3gpp_gains(
         streams.states("path_loss"),
         topology.tx_m,
         receivers_m,
+        topology.images_m,
         rx_height_m - s.device_height_m,
         _receiver_of_link(topology),
         s.min_distance_m,
@@ -170,17 +175,18 @@ def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: B
     tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
     receiver = _receiver_of_link(topology)
     for drop, rng in enumerate(streams.generators("path_loss")):
-        dx, dy = receivers_m[drop, :, None, :] - topology.tx_m[drop, :, :, None]
+        dx, dy = topology.nearest(receivers_m[drop, :, None, :] - topology.tx_m[drop, :, :, None])
+        tx_m, rx_m = topology.tx_m[drop].T.copy(), receivers_m[drop].T.copy()
         ground_m = np.sqrt(dx * dx + dy * dy)
         distance_m = np.maximum(np.hypot(ground_m, rx_height_m - s.device_height_m), s.min_distance_m)
-        for shared in (ground_m, distance_m, rx_height_m):
+        for shared in (ground_m, distance_m, rx_height_m, tx_m, rx_m):
             shared.flags.writeable = False
         start = rng.bit_generator.state
         for kind, carrier_hz in enumerate(s.carriers_hz):
             if links := len(scales[kind]):
                 rng.bit_generator.state = start
                 paths = path_loss.Paths(
-                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, kind == MMWAVE
+                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, kind == MMWAVE, tx_m, rx_m
                 )
                 gain = 10 ** (-s.path_loss(paths, rng) / 10)
                 tables[kind][drop] = gain[:links, receiver[:links]] * scales[kind]
@@ -193,7 +199,9 @@ def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:
     if s.antenna is antenna.ieee_802_15_3c:
         lobes = beamwidth_deg, antenna.peak_dbi(beamwidth_deg), antenna.side_lobe_dbi(beamwidth_deg)
         kept_aim_deg = _AT_PARTNERS if topology.aim_deg is None else topology.aim_deg
-        compiled_gains.apply_beams(mmwave, topology.tx_m, topology.rx_m, kept_aim_deg, s.misalignment_deg, lobes)
+        compiled_gains.apply_beams(
+            mmwave, topology.tx_m, topology.rx_m, topology.images_m, kept_aim_deg, s.misalignment_deg, lobes
+        )
         return
     if _unwrapped(s.antenna)[0] is antenna.isotropic:
         mmwave *= _linear(2 * s.antenna(np.zeros(1), beamwidth_deg)[0])
@@ -202,7 +210,7 @@ def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:
     for table, tx_m, rx_m, aim_deg in zip(
         mmwave, topology.tx_m, topology.rx_m, aims_deg - s.misalignment_deg, strict=True
     ):
-        dx, dy = rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None]
+        dx, dy = topology.nearest(rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None])
         direction_deg = np.degrees(np.arctan2(dy, dx))
         for end_deg in (aim_deg[:, None], aim_deg[None, :]):
             angle_deg = np.abs((direction_deg - end_deg + 180) % 360 - 180)

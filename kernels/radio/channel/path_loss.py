@@ -5,7 +5,7 @@ For the built-in ones, `channel.py` fills whole batches with the same gains by q
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -34,6 +34,8 @@ class Paths:
     rx_height_m: Floats  # (receiver,)
     carrier_hz: float
     is_mmwave: bool
+    tx_m: Floats = field(default_factory=lambda: np.empty((0, 2)))  # (transmitter, xy)
+    rx_m: Floats = field(default_factory=lambda: np.empty((0, 2)))  # (receiver, xy)
 
 
 def free_space_constant(carrier_hz: float) -> float:

@@ -6,14 +6,15 @@ their own stream, so a further band or cell moves no pair.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry
 from hcnsim.kernels.radio.geometry.pair_placement import in_cell, place_receivers
-from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.radio.scenario import Geometry, Scenario
 from hcnsim.kernels.randomness.draws import below, uniform
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -31,23 +32,42 @@ class Topology:
     rx_m: Floats  # (drop, xy, link); a user's receiver is its station
     cell: Ints  # (drop, link)
     stations_m: Floats  # (drop, xy, cell)
+    images_m: Floats  # (image, xy) the shifts of the network's copies under wrap-around, and otherwise none
     aim_deg: Floats | None = None  # (drop, pair)
 
     def select(self, drops: Ints | slice) -> "Topology":
         aim_deg = None if self.aim_deg is None else self.aim_deg[drops]
         return Topology(
-            self.n_pairs, self.tx_m[drops], self.rx_m[drops], self.cell[drops], self.stations_m[drops], aim_deg
+            self.n_pairs,
+            self.tx_m[drops],
+            self.rx_m[drops],
+            self.cell[drops],
+            self.stations_m[drops],
+            self.images_m,
+            aim_deg,
         )
+
+    def nearest(self, offset_m: Floats) -> Floats:
+        """Offsets from transmitters to receivers, (xy, ...), each to the nearest image of its receiver."""
+        best_m = offset_m
+        for image_m in self.images_m:
+            shifted_m = (offset_m.T + image_m).T
+            best_m = np.where(np.square(shifted_m).sum(axis=0) < np.square(best_m).sum(axis=0), shifted_m, best_m)
+        return best_m
+
+    def _own_offsets_m(self) -> Floats:
+        """(xy, drop, link)."""
+        return self.nearest((self.rx_m - self.tx_m).swapaxes(0, 1))
 
     def length_m(self) -> Floats:
         """On the ground, (drop, link)."""
-        squares_m2 = np.square(self.rx_m - self.tx_m)
-        return np.asarray(np.sqrt(squares_m2[:, 0] + squares_m2[:, 1]))
+        dx, dy = self._own_offsets_m()
+        return np.asarray(np.sqrt(dx * dx + dy * dy))
 
     def partner_direction_deg(self) -> Floats:
         """From each pair's transmitter to its receiver, (drop, pair)."""
-        offset_m = self.rx_m[..., : self.n_pairs] - self.tx_m[..., : self.n_pairs]
-        return np.degrees(np.arctan2(offset_m[:, 1], offset_m[:, 0]))
+        dx, dy = self._own_offsets_m()[..., : self.n_pairs]
+        return np.asarray(np.degrees(np.arctan2(dy, dx)))
 
 
 def draw_cells(scenario: Scenario, streams: Streams) -> tuple[Floats, Ints]:
@@ -70,7 +90,9 @@ def draw_cells(scenario: Scenario, streams: Streams) -> tuple[Floats, Ints]:
     return stations_m, pairs
 
 
-def draw_devices(scenario: Scenario, streams: Streams, stations_m: Floats, pairs: Ints) -> Topology:
+def draw_devices(
+    scenario: Scenario, streams: Streams, stations_m: Floats, pairs: Ints, places: NDArray[np.object_] | None
+) -> Topology:
     """BatchRow users and pairs around the stations of drops that all have as many pairs."""
     n_pairs = int(pairs[0].sum())
     tx_m, rx_m, cell = _draw_devices(
@@ -90,7 +112,33 @@ def draw_devices(scenario: Scenario, streams: Streams, stations_m: Floats, pairs
         cell[:, :n_pairs], tx_m[..., :n_pairs], rx_m[..., :n_pairs] = (
             np.transpose(column) for column in zip(*layout.pairs, strict=True)
         )
-    return Topology(n_pairs, tx_m, rx_m, cell, stations_m)
+    for drop, own in enumerate(() if places is None else places):
+        cell[drop, :n_pairs], tx_m[drop, :, :n_pairs], rx_m[drop, :, :n_pairs] = own.cell, own.tx_m.T, own.rx_m.T
+        if own.users_m is not None:
+            tx_m[drop, :, n_pairs:] = own.users_m.reshape(-1, 2).T
+    return Topology(n_pairs, tx_m, rx_m, cell, stations_m, _images_m(scenario))
+
+
+def call_geometry(geometry: Geometry, streams: Streams, stations_m: Floats, pairs: Ints) -> NDArray[np.object_]:
+    """Each drop's places from a user's function, with their cells. The stations and counts follow, in place."""
+    places = np.empty(len(pairs), object)
+    for drop, rng in enumerate(streams.generators("geometry")):
+        own = geometry(rng)
+        if own.stations_m is not None:
+            stations_m[drop] = own.stations_m.T
+        if own.cell is None:
+            own = replace(own, cell=np.square(own.tx_m[:, :, None] - stations_m[drop]).sum(axis=1).argmin(axis=1))
+        places[drop], pairs[drop] = own, np.bincount(own.cell, minlength=pairs.shape[1])
+    return places
+
+
+def _images_m(scenario: Scenario) -> Floats:
+    """A hexagon of n rings tiles the plane in steps of n + 1 cells along the lattice and n at 60 degrees to that."""
+    if not scenario.wrap_around:
+        return np.empty((0, 2))
+    rings, turns = {7: 1, 19: 2, 37: 3}[scenario.cells], np.exp(1j * math.pi / 3 * np.arange(6))
+    shifts_m = math.sqrt(3) * scenario.cell_radius_m * (rings + 1 + rings * turns[1]) * turns
+    return np.stack([shifts_m.real, shifts_m.imag], axis=1)
 
 
 @functools.lru_cache(maxsize=16)

@@ -80,4 +80,5 @@ class Opening:
 
 
 def _answers_in(scored: Scored, row: int) -> list[tuple[Ints, Floats]]:
-    return [(reply.answer.bands[row], power_share_of(reply.answer)[row]) for reply in scored.answered]
+    n_links = scored.rates.band.shape[-1]
+    return [(reply.answer.bands[row], power_share_of(reply.answer, n_links)[row]) for reply in scored.answered]

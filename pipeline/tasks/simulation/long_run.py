@@ -79,7 +79,7 @@ class LongRun:
         is_mmwave, rate_bps = band >= last.batch.tables.n_cellular_bands, self._rate_bps / self._slots
         rates = Rates(n_pairs, band, is_mmwave, sinr, rate_bps, self._share / self._slots)
 
-        cellular_w, mmwave_w = last.batch.full_power_w
+        cellular_w, mmwave_w, _ = last.batch.full_power_w
         power_w = (self._share - self._mmwave_share) * cellular_w + self._mmwave_share * mmwave_w
         over_slots = {
             "pair_power_w": power_w[..., :n_pairs].sum(axis=-1) / self._slots,

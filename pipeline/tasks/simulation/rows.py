@@ -138,19 +138,22 @@ def _gain_tables(scored: Scored) -> list[Columns]:
         "n_links": np.full(len(drops), tables.signal.shape[-1]),
         "n_cellular_bands": np.full(len(drops), tables.n_cellular_bands),
         "n_mmwave_bands": np.full(len(drops), tables.n_bands - tables.n_cellular_bands),
-        "cellular_gain": [gain.ravel() for gain in tables.gain(CELLULAR)],
-        "mmwave_gain": [gain.ravel() for gain in tables.gain(MMWAVE)],
+        "cellular_gain": None if tables.fade_apart(CELLULAR) else [gain.ravel() for gain in tables.gain(CELLULAR)],
+        "mmwave_gain": None if tables.fade_apart(MMWAVE) else [gain.ravel() for gain in tables.gain(MMWAVE)],
+        "band_gain": [gain.ravel() for gain in tables.band_gain()] if tables.signal.shape[1] > 2 else None,
         "cellular_width_hz": tables.on_kind(CELLULAR).width_hz[:, 0]
         if tables.signal.shape[-1]
         else np.full(len(drops), np.nan),
         "mmwave_width_hz": tables.on_kind(MMWAVE).width_hz[:, : tables.n_pairs],
         "user_bands": [tables.user_bands] * len(drops),
     }
+    shares = [power_share_of(reply.answer, tables.signal.shape[-1]) for reply in scored.answered]
     return [
         shared
         | {
             "bands": reply.answer.bands,
-            "power_share": power_share_of(reply.answer),
+            "power_share": shares[index][:, : tables.n_pairs],
+            "user_power_share": shares[index][:, tables.n_pairs :],
             "system_rate_bps": scored.rates.system_rate_bps[:, index],
         }
         for index, reply in enumerate(scored.answered)

@@ -16,12 +16,12 @@ from hcnsim.kernels.radio.answer import power_share_of
 from hcnsim.kernels.radio.batches import Batch, BatchPlan, plan_batches
 from hcnsim.kernels.radio.history import History
 from hcnsim.kernels.radio.rates import score
-from hcnsim.kernels.radio.scenario import Model, Scenario
+from hcnsim.kernels.radio.scenario import Geometry, Model, Scenario
 from hcnsim.pipeline.config.cases import Allocator, Case
-from hcnsim.pipeline.config.points import MODELS, Point
+from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
-from hcnsim.pipeline.tasks.simulation import user_channels
+from hcnsim.pipeline.tasks.simulation import user_channels, user_geometry
 from hcnsim.pipeline.tasks.simulation.drops_alone import Opening, naming_the_drop, naming_the_slot
 from hcnsim.pipeline.tasks.simulation.long_run import LongRun
 from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
@@ -37,9 +37,11 @@ _DROPS_A_CALL, _BYTES_A_CALL = 64, 96 << 20
 
 def scenario_of(point: Point, instances: Instances | None = None) -> Scenario:
     """The scenario with its channel models ready to call. Without `instances`, a user's are loaded here."""
-    loaded = instances_of(point.values[key] for key in MODELS) if instances is None else instances
+    loaded = instances_of(point.models.values()) if instances is None else instances
 
-    def model(key: str, plugin: Plugin) -> Model:
+    def model(key: str, plugin: Plugin) -> Model | Geometry:
+        if key == "geometry":
+            return user_geometry.geometry(point, loaded[plugin.code_id])
         if plugin.code:
             return user_channels.model(key, loaded[plugin.code_id])
         function: Model = plugin.built_in()
@@ -97,7 +99,7 @@ def _scored(seen: Batch, batch: Batch, answered: list[Answered], history: Histor
     answers = [reply.answer for reply in answered]
     bands, shares = np.stack([answer.bands for answer in answers], axis=1), None
     if any(answer.power_share is not None for answer in answers):
-        shares = np.stack([power_share_of(answer) for answer in answers], axis=1)
+        shares = np.stack([power_share_of(answer, batch.tables.signal.shape[-1]) for answer in answers], axis=1)
     rates = score(batch.tables, bands, shares)
 
     weights = [history.weights(index) for index in range(len(answers))]

@@ -40,14 +40,10 @@ class _Question(NamedTuple):
 
 class _Decision(NamedTuple):
     bands: Ints
-    power_share: Floats | None
+    power_share: Floats | None  # (link,)
     iterations: float  # NaN for none
     reported: Numbers
     runtime_s: float
-
-    @property
-    def shares(self) -> Floats:
-        return np.ones(len(self.bands)) if self.power_share is None else self.power_share
 
 
 def _questions(batches: Sequence[Batch]) -> list[_Question]:
@@ -58,15 +54,15 @@ def _questions(batches: Sequence[Batch]) -> list[_Question]:
 
 def _joined(decisions: Sequence[_Decision]) -> Answered:
     bands, shares, iterations, reported, runtime_s = zip(*decisions, strict=True)
-    has_shares = any(share is not None for share in shares)
-    power_share = np.array([decision.shares for decision in decisions]) if has_shares else None
+    given = next((share for share in shares if share is not None), None)
+    power_share = None if given is None else np.array([np.ones_like(given) if one is None else one for one in shares])
     answer = Answer(np.array(bands), np.array(iterations), power_share=power_share)
     return Answered(answer, np.array(runtime_s), list(reported))
 
 
 def _agree(first: Sequence[_Decision], second: Sequence[_Decision]) -> bool:
     return all(
-        np.array_equal(this.bands, that.bands) and np.array_equal(this.shares, that.shares)
+        np.array_equal(this.bands, that.bands) and np.array_equal(this.power_share, that.power_share)  # type: ignore[arg-type]
         for this, that in zip(first, second, strict=True)
     )
 

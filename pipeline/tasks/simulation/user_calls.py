@@ -25,6 +25,11 @@ def call(instance: Instance, culprit: str, drop: int | None, first: Any, second:
     try:
         return instance.call(first, second)
     except (Exception, SystemExit) as error:
+        link: BaseException | None = error
+        # A drop is tried alone while the failure of its batch is handled. That is no part of this traceback.
+        while link is not None:
+            link.__context__ = None if isinstance(link.__context__, UserCodeError) else link.__context__
+            link = link.__context__
         raise UserCodeError(instance.plugin.code_id, culprit, user_traceback(error), drop) from error
 
 
@@ -82,9 +87,13 @@ class Meter:
             forget(batch, row)
         network, answer, name = Network(batch, row), reply.answer, self.metric.name
         iterations = math.nan if answer.iterations is None else answer.iterations[row]
+        shares = np.ones(network.n_links)
+        if answer.power_share is not None:
+            shares[: answer.power_share.shape[1]] = answer.power_share[row]
         allocation = Allocation(
             answer.bands[row].copy(),
-            np.ones(network.n_pairs) if answer.power_share is None else answer.power_share[row].copy(),
+            shares[: network.n_pairs],
+            user_power_share=shares[network.n_pairs :],
             iterations=None if math.isnan(iterations) else int(iterations),
             metrics=dict(reply.reported[row]) if reply.reported else {},
         )

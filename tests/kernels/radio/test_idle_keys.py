@@ -17,6 +17,7 @@ from hcnsim.pipeline.sites.layout import keys_set_by
 STATIONS, USERS = ((0, 0), (30, 5)), (((3, 9), (25, 1)),)
 PAIRS = ((0, (1, 1), (7, 9)), (1, (24, 2), (35, -3)))
 BASE = {"cells": 2, "pairs_min": 3, "pairs_max": 4, "speed_mps": 2.0, "allocation_age_s": 3.0}
+NEVER_IDLE = "geometry", "wrap_around", "max_bps_per_hz"
 OTHER_VALUES = {
     "cells": 3,
     "cellular_bands": 2,
@@ -37,6 +38,7 @@ OTHER_VALUES = {
     "slot_correlation": 0.3,
     "weights": "proportional_fair",
     "fair_memory": 0.5,
+    "cellular_pair_power_dbm": 3.0,
 }
 
 
@@ -93,7 +95,7 @@ def outcome(values):
 def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
     values = vars(scenario()) | BASE | {"path_loss": "power_law", "antenna": "ieee_802_15_3c"} | changes
     before, unchanged = outcome(values), set()
-    for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands", "slots"}:
+    for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands", "slots", *NEVER_IDLE}:
         if key == "pairs_min" and not values["pairs_max"] and not values["layout"]:
             continue  # it has no other value
         other = OTHER_VALUES[key] if key in OTHER_VALUES else values[key] + 0.7

@@ -11,7 +11,7 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.kernels.radio.rates import score
-from hcnsim.kernels.radio.scenario import Layout
+from hcnsim.kernels.radio.scenario import FullPower, Layout
 
 
 def random_bands(net, *stack):
@@ -50,7 +50,9 @@ def test_so_it_is_with_powers_a_gap_movement_and_kinds_of_band_missing(point, dr
 
 def test_shares_of_one_give_the_same_bits_as_none():
     tables, bands = one_drop(scenario(snr_gap_db=2.0), 0, 0).tables, random_bands(network(), 1, 9)
-    plain, full = (drop_metrics(score(tables, bands, shares), (0.2, 0.1)) for shares in (None, np.ones(bands.shape)))
+    plain, full = (
+        drop_metrics(score(tables, bands, shares), FullPower(0.2, 0.1, 0.2)) for shares in (None, np.ones(bands.shape))
+    )
     np.testing.assert_equal(plain, full)
 
 
@@ -88,13 +90,15 @@ def test_the_rest_of_the_batch_changes_no_bit(overrides):
         shape = (len(plan.pairs), 5, views[0].tables.n_pairs)
         bands, shares = np.random.default_rng(0).integers(views[0].tables.n_bands, size=shape), random_shares(*shape)
         shares[:, :2], bands[::2, 3] = 1, views[0].tables.n_bands - 1  # alone, these skip the cellular sums
-        together = [drop_metrics(score(view.tables, bands, shares), (0.2, 0.1)) for view in views]
+        together = [drop_metrics(score(view.tables, bands, shares), FullPower(0.2, 0.1, 0.2)) for view in views]
         for row, drop in enumerate(plan.streams.drops[:8]):
             for view, metrics in zip(
                 next(plan_batches(point, 0, range(drop, drop + 1))).build_views(), together, strict=True
             ):
                 for index, own in ((1, None), (3, shares[None, None, row, 3])):
-                    alone = drop_metrics(score(view.tables, bands[None, None, row, index], own), (0.2, 0.1))
+                    alone = drop_metrics(
+                        score(view.tables, bands[None, None, row, index], own), FullPower(0.2, 0.1, 0.2)
+                    )
                     np.testing.assert_equal(
                         [one[0, 0] for one in alone.values()], [one[row, index] for one in metrics.values()]
                     )
@@ -104,7 +108,8 @@ def test_metrics_follow_from_the_link_rates():
     batch, net = one_drop(scenario(), 0, 2), network(2)
     bands = random_bands(net)
     metrics = {
-        name: value.item() for name, value in drop_metrics(score(batch.tables, bands[None, None]), (0.2, 0.1)).items()
+        name: value.item()
+        for name, value in drop_metrics(score(batch.tables, bands[None, None]), FullPower(0.2, 0.1, 0.2)).items()
     }
     pairs, users = np.split(net.link_rates_bps(bands), [net.n_pairs])
     assert metrics == pytest.approx(
@@ -118,7 +123,10 @@ def test_metrics_follow_from_the_link_rates():
             "jain_index": sum(pairs) ** 2 / (len(pairs) * sum(pairs**2)),
             "n_active_pairs": len(pairs),
             "pair_power_w": 0.2 * sum(bands < 3) + 0.1 * sum(bands >= 3),
-        }
+            "user_power_w": 0.2 * len(users),
+            "geometric_mean_rate_bps": np.nan,
+        },
+        nan_ok=True,
     )
 
 

@@ -56,7 +56,7 @@ def test_batches_hold_each_drop_once_and_shrink_for_large_networks():
 def placed(drops, pairs, **changes):
     """Transmitters, receivers and stations of the pairs, (drop, pair), as complex numbers."""
     point, streams = scenario(pairs_min=pairs, pairs_max=pairs, **changes), Streams.of(0, range(drops))
-    topology = draw_devices(point, streams, *draw_cells(point, streams))
+    topology = draw_devices(point, streams, *draw_cells(point, streams), None)
     tx, rx, stations = (m[:, 0] + 1j * m[:, 1] for m in (topology.tx_m, topology.rx_m, topology.stations_m))
     return [z[:, : topology.n_pairs] for z in (tx, rx, np.take_along_axis(stations, topology.cell, axis=1))]
 

@@ -111,11 +111,11 @@ def test_a_copy_under_another_name_is_set_aside():
 
 
 def test_a_newer_format_is_refused_and_left_alone(hcnsim):
-    with mock.patch.object(shards, "FORMAT_VERSION", 4):
+    with mock.patch.object(shards, "FORMAT_VERSION", 99):
         run(*SMALL, "drops=3")
     before = [file.read_bytes() for file in shard_files()]
     for arguments in (["run", *SMALL, "drops=5"], ["report", "outputs"]):
-        assert "format version 4, which is newer" in hcnsim(*arguments, status=2).err
+        assert "format version 99, which is newer" in hcnsim(*arguments, status=2).err
     assert [file.read_bytes() for file in shard_files()] == before
 
 
