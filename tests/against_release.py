@@ -18,7 +18,8 @@ _EVERY = "allocator=[hcn_heu,mmw,hcn,mmw_1,greedy,coalition,search,joint,wmmse,p
 _FADING = ["scenario.fading=per_link", "scenario.mmwave_fading=per_link", "scenario.shadowing_db=5"]
 _ODD = ["scenario.mui_factor=0.37", "scenario.snr_gap_db=2.3", "scenario.reuse_factor=2", "scenario.misalignment_deg=3"]
 _TABLES = ["links=true", "gain_tables=true"]
-QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items() if name != "own_numbers"} | {
+_LATER = "own_numbers", "slots", "apart"
+QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items() if name not in _LATER} | {
     "paper": ["drops=5000"],
     "every": [_EVERY, "drops=100", *_TABLES],
     "wide": [_EVERY, "drops=40", "scenario.cellular_bandwidth_hz=6e8", "+sweep.over.mmwave_bands=[1,4]"],
@@ -62,12 +63,18 @@ def outputs(tmp_path_factory):
     return then / "outputs", now / "outputs"
 
 
+def _but_for_the_bound(rows):
+    """`certified` has a new bound, and so a new id. Its allocation is as it was."""
+    kept_id = pl.when(allocator="certified").then(pl.lit("")).otherwise("allocator_id").alias("allocator_id")
+    return rows.with_columns(kept_id).drop("upper_bound_bps", strict=False)
+
+
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_rows_equal_those_of_the_release(outputs, name):
     tables = [folder.name for folder in (outputs[0] / name).iterdir() if any(folder.rglob("*.parquet"))]
     assert "drops" in tables
     for table in tables:
         then, now = (pl.read_parquet(f"{output}/{name}/{table}/**/*.parquet") for output in outputs)
-        then, now = (rows.sort(KEY, maintain_order=True) for rows in (then, now))
+        then, now = (_but_for_the_bound(rows).sort(KEY, maintain_order=True) for rows in (then, now))
         differing = [column for column in then.columns if not now[column].equals(then[column])]
         assert [column for column in differing if column != "runtime_s"] == []

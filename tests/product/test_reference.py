@@ -27,7 +27,11 @@ from hcnsim.pipeline.tasks.simulation import rows, simulate
 RELEASED = ROOT / "tests/released"
 OWN_SWEEPS = json.loads((RELEASED / "sweeps.json").read_text())
 SETS = sorted(path.name for path in reference.DATA.iterdir())
-REVISED_SINCE = {"format2-model1": ["wmmse"]}
+REVISED_SINCE = {
+    "format1-model1": ["certified"],
+    "format2-model1": ["certified", "wmmse"],
+    "format3-model1": ["certified"],
+}
 
 
 def contents(folder="outputs"):
@@ -87,15 +91,14 @@ def test_every_stored_set_opens_whole_and_reading_changes_no_file(hcnsim, name):
     assert {file: file.read_bytes() for file in before} == before
 
 
-@pytest.mark.parametrize("name", ["format1-model1", "format2-model1", reference.CURRENT])
+@pytest.mark.parametrize("name", ["format1-model1", "format2-model1", "format3-model1", reference.CURRENT])
 def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     shutil.copytree(reference.DATA / name, "outputs")
     before = {file: file.read_bytes() for file in shard_files()}
     reference.compute("outputs", [path.name for path in Path("outputs").iterdir()])
     assert sorted({allocator for allocator, _ in computed}) == REVISED_SINCE.get(name, [])
-    assert {file for file in before if file.read_bytes() != before[file]} <= (
-        set(Path("outputs/powers").rglob("*")) if computed else set()  # which a run brings to today's format
-    )
+    changed = {file.parts[1] for file in before if file.read_bytes() != before[file]}
+    assert changed <= ({"exact", "powers"} if computed else set())  # which a run brings to today's format
 
 
 def test_a_revised_built_in_is_a_new_version():
@@ -216,6 +219,9 @@ FIRST_PARAMETERS = {
     "wmmse": {"start", "iterations"},
     "power_control": {"start", "iterations"},
     "joint": {"effort", "objective", "min_pair_rate_bps", "min_cellular_sinr_db", "power"},
+    "joint_dense": {"effort", "power"},
+    "search_large": {"effort"},
+    "joint_large": {"effort"},
     "isotropic": {"gain_dbi"},
     "indoor_office": {"shadowing"},
     "urban_micro": {"shadowing"},
@@ -266,7 +272,7 @@ def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set
 def test_a_shard_carries_its_format_config_and_libraries():
     run("drops=1", "allocator=mmw")
     metadata = pq.read_metadata(shard_files()[0]).metadata
-    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 3
+    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 4
     assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))
 
 

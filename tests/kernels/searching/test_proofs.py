@@ -1,16 +1,21 @@
+import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from strategies import drops, scenarios
 from support import WIDE, answer, scenario
 from twin import Paper, every_allocation
 
 from hcnsim.kernels import allocators
+from hcnsim.kernels.native.lanes import load, store
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.kernels.searching.proofs import exact
+from hcnsim.kernels.searching.proofs.band import Gains
+from hcnsim.kernels.searching.proofs.nodes import _loss
+from hcnsim.kernels.searching.proofs.tree import prove
 
 tiny_scenarios = scenarios(cells=2, pairs_max=3, bands=2)
 
@@ -67,27 +72,83 @@ def test_the_bound_does_not_lean_on_a_good_allocation(point, drop, budget):
     assert bound_bps[0] >= net.system_rate_bps(allocators.optimal(net))
 
 
-@given(scenarios(cells=2, pairs_max=5), drops, st.sampled_from([0, 10, 60, 10**9]), st.booleans())
-def test_pricing_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
-    from hcnsim.kernels.searching.proofs.pricing import prove_profit
+def ceiling_bps(tables, band, prices, budget=10**12):
+    return prove(Gains(tables, band).at(prices), 0.0, budget)[0]
 
+
+@given(scenarios(cells=2, pairs_max=5), drops, st.sampled_from([0, 10, 60, 10**9]), st.booleans())
+def test_a_ceiling_bounds_every_set_at_any_prices(point, drop, budget, mmwave):
     batch = one_drop(point, 0, drop)
     net, band = Network(batch), point.cellular_bands * mmwave
+    assume(net.n_pairs)
     paper = Paper(point, net)
     alone = np.array([paper.rate(pair, [pair], band) for pair in paper.pairs])
     prices = alone * np.random.default_rng(drop).uniform(-0.05, 0.5, net.n_pairs)
     sets = [[pair for pair in paper.pairs if bits >> pair & 1] for bits in range(2**net.n_pairs)]
     empty_bps = sum(paper.set_rate([], band))
     best = max(sum(paper.set_rate(pairs, band)) - empty_bps - prices[pairs].sum() for pairs in sets)
-    ceiling, margin = (prove_profit(batch.tables, band, prices, 0.0, 0.0, budget)[0], 1e-10 * (alone.sum() + empty_bps))
-    assert ceiling >= best - margin
-    assert budget < 10**9 or ceiling <= best + margin
+    rounding_bps = Gains(batch.tables, band).at(prices).rounding_bps
+    assert (
+        best
+        <= ceiling_bps(batch.tables, band, prices, budget)
+        <= (best + 2 * rounding_bps if budget == 10**9 else np.inf)
+    )
+
+
+def best_profit(gain, width, price, members, candidates, best=0.0):
+    """A plain branch and bound in float64. Its ceiling counts no harm among the candidates."""
+    signal, cross = gain.diagonal(), gain - np.diag(gain.diagonal())
+    heard = 1 + cross[members].sum(axis=0)
+    margin = width * np.log2(1 + signal / heard) - price
+    best, candidates = max(best, margin[members].sum()), [k for k in candidates if margin[k] > 0]
+    candidates.sort(key=lambda k: -margin[k])
+    while candidates and (margin[members] >= 0).all():
+        in_turn = heard[members] + np.vstack([0 * heard[members], cross[np.ix_(candidates, members)].cumsum(axis=0)])
+        harm = -np.diff(np.log2(1 + signal[members] / in_turn) @ width[members])
+        if margin[members].sum() + np.maximum(margin[candidates] - harm, 0).sum() <= best:
+            break
+        best = best_profit(gain, width, price, [*members, candidates.pop(0)], candidates, best)
+    return best
+
+
+@pytest.mark.parametrize(
+    ("pairs", "changes"), [(17, {}), (23, {"beamwidth_deg": 70.0}), (34, {"beamwidth_deg": 150.0})]
+)
+def test_a_ceiling_is_that_of_a_plain_proof_beyond_enumeration(pairs, changes):
+    batch = one_drop(scenario(cells=1, pairs_min=pairs, pairs_max=pairs, cell_radius_m=45.0, **changes), 0, 1)
+    net = Network(batch)
+    prices = 0.3 * net.mmwave_width_hz * np.log2(1 + net.mmwave_gain.diagonal())
+    best = best_profit(net.mmwave_gain, net.mmwave_width_hz, prices, [], range(pairs))
+    assert 0 < best <= ceiling_bps(batch.tables, 3, prices) <= best * 1.002
+
+
+@pytest.mark.parametrize("decades", [(-60, -30), (-20, 0), (0, 20), (-30, 30), (25, 45), (-100, 100)])
+def test_the_bound_holds_for_gains_and_weights_of_any_span(decades):
+    rng = np.random.default_rng(0)
+    for attempt in range(12):
+        net = Network.from_gain(10 ** rng.uniform(*decades, (2, 7, 7)), bands=2)
+        net = net.with_weights(10 ** rng.uniform(-9, 9, 7)) if attempt % 2 else net
+        bound_bps = allocators.certified.for_batch(net._weighted, net._streams).upper_bound_bps[0]
+        assert net.weighted_rate_bps(every_allocation(net)).max() <= bound_bps < np.inf
+
+
+def test_the_cubic_of_a_loss_lies_just_below_the_logarithm():
+    @numba.njit
+    def losses(signal):
+        found = np.zeros_like(signal)
+        for at in range(0, len(signal), 16):
+            store(found, at, _loss(load(signal, at), np.float32(1), np.float32(1), np.float32(1e15)))
+        return found
+
+    signal = np.geomspace(1e-6, 1e4, 160_000).astype(np.float32)
+    short = np.log2(1 + signal.astype(float)) - losses(signal)
+    assert short.min() > -2e-6 and short.max() < 0.003
 
 
 @pytest.mark.parametrize("changes", [{}, WIDE])
 @pytest.mark.slow
-def test_the_gap_at_thirty_pairs_is_under_one_percent(changes):
-    found = [answer(allocators.certified, scenario(pairs_min=6, pairs_max=6, **changes), drop) for drop in range(4)]
+def test_the_gap_at_forty_pairs_is_under_one_percent(changes):
+    found = [answer(allocators.certified, scenario(pairs_min=8, pairs_max=8, **changes), drop) for drop in range(4)]
     gaps = [1 - net.system_rate_bps(one.bands[0]) / one.upper_bound_bps[0] for net, one in found]
     assert min(gaps) >= 0 and np.mean(gaps) <= 0.01
 
