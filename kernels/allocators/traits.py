@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 BUILT_IN: dict[str, "BuiltIn[..., Any]"] = {}  # by name
 STARTS: list[str] = []  # the names of those that choose only bands
+LARGE_PAIRS = 400
 
 
 class Problem(NamedTuple):
@@ -41,5 +42,7 @@ class Traits(TypedDict, total=False):
     revision: int
     # The allocators whose answers it uses. A string stands for the one that its parameter of that name chooses.
     calls: Sequence["BuiltIn[..., Any] | str"]
+    # The allocator to point to from LARGE_PAIRS on, if this one is asked for no more than that can do.
+    when_large: str
     # Gets its name, a problem and all its parameters. Raises SettingError if it cannot work with those.
     check: Callable[[str, Problem, Mapping[str, Any]], None]

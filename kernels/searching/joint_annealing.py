@@ -31,7 +31,7 @@ MELTING, HOT, COLD = (10.0, 10.0, 10.0), 0.33, 0.08
 ON_OFF_STEPS = 0.25
 
 # The lanes of a ladder: three fixed shares, one drawn afresh, and four that lie around the present one.
-_OFF, _FULL, _PRESENT, _FRESH = range(4)
+OFF, FULL, PRESENT, _FRESH = range(4)
 _FRESH_OCTAVES = 16.0
 _RUNG_OCTAVES = np.array([0, 0, 0, 0, -4, -1, 1, 4.0])  # at most
 
@@ -123,11 +123,11 @@ def _pass(
     for pair in range(ledger.n_pairs):
         old, share, on_off = bands[pair], shares[pair], uniform(state) < on_off_steps
         shift(ledger, pair, NOWHERE)
-        ladder = _ladder(state, share)
+        ladder = draw_ladder(state, share)
         gains = _gains_over_off(ledger, full, drop, pair, old, ladder)
-        needed, new_share = _best_rung(where(only(_PRESENT), gains, -math.inf) if on_off else gains, ladder)
+        needed, new_share = best_rung(where(only(PRESENT), gains, -math.inf) if on_off else gains, ladder)
         needed += temperature * math.log(1 - uniform(state))
-        gain, offer = _best_rung(where(only(_OFF if share > 0 else _FULL), gains, -math.inf), ladder)
+        gain, offer = best_rung(where(only(OFF if share > 0 else FULL), gains, -math.inf), ladder)
         if on_off and gain > needed:
             needed, new_share = gain, offer
 
@@ -135,7 +135,7 @@ def _pass(
             band = option if option >= ledger.n_cellular_bands else below(state, ledger.n_cellular_bands)
             if band != old:
                 gains = _gains_over_off(ledger, full, drop, pair, band, ladder)
-                gain, offer = _best_rung(where(only(_FULL) if on_off else ladder > 0.0, gains, -math.inf), ladder)
+                gain, offer = best_rung(where(only(FULL) if on_off else ladder > 0.0, gains, -math.inf), ladder)
                 if gain > needed:
                     needed, bands[pair], new_share = gain, band, offer
 
@@ -146,22 +146,22 @@ def _pass(
 
 
 @inlined
-def _ladder(state: Words, share: float) -> Lanes:
+def draw_ladder(state: Words, share: float) -> Lanes:
     fresh = exp2(spread(-_FRESH_OCTAVES * uniform(state)))
     stride = uniform(state)  # squared below, so that some ladders are fine enough to polish with
     near = exp2(stride * stride * load(_RUNG_OCTAVES, 0)) * (fresh if share == 0 else spread(share))
     ladder = where(only(_FRESH), fresh, where(near < 1.0, near, 1.0))
-    return where(only(_OFF), 0.0, where(only(_FULL), 1.0, where(only(_PRESENT), share, ladder)))
+    return where(only(OFF), 0.0, where(only(FULL), 1.0, where(only(PRESENT), share, ladder)))
 
 
 @inlined
 def _gains_over_off(ledger: Ledger, full: Tables, drop: int, pair: int, band: int, ladder: Lanes) -> Lanes:
     worth = worth_at_shares(ledger, full, drop, pair, band, ladder)
-    return worth - total(where(only(_OFF), worth, 0.0))
+    return worth - total(where(only(OFF), worth, 0.0))
 
 
 @inlined
-def _best_rung(gains: Lanes, ladder: Lanes) -> tuple[float, float]:
+def best_rung(gains: Lanes, ladder: Lanes) -> tuple[float, float]:
     """The greatest gain, and the greatest share that has it."""
     gain = largest(gains)
     return gain, largest(where(gains < gain, 0.0, ladder))

@@ -5,14 +5,14 @@ import numbers
 import re
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
 from hcnsim.analysis.store.columns import AGAINST, EARLIER_VALUES, METRICS
 from hcnsim.analysis.store.series import Origin, View, unnumbered
-from hcnsim.kernels.allocators.traits import BUILT_IN, Problem
+from hcnsim.kernels.allocators.traits import BUILT_IN, LARGE_PAIRS, Problem
 from hcnsim.kernels.allowed_values import Rule, rules_of
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
@@ -115,6 +115,7 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
         )
     idle_settings = list(ignored_settings(composed, points, varied))
     executor = _executor_for(cases, executor, idle_settings.append)
+    idle_settings += dict.fromkeys(hint for case in cases for hint in _hints_for_size(case))
 
     name = _sweep_name(sweep.name or composed.sweep_file or "point")
     shown_axes = tuple(map(axis_name, axes))[: 1 if sweep.zip else None]
@@ -204,6 +205,16 @@ def _check_allocators(chosen: Sequence[Allocator], scenario: Scenario) -> None:
     for allocator in chosen:
         if not allocator.plugin.code:
             allocator.plugin.built_in().check(Problem.of_scenario(scenario), **allocator.plugin.params)
+
+
+def _hints_for_size(case: Case) -> Iterator[str]:
+    """Where a built-in has a faster form for large networks, which takes all the parameters that were changed."""
+    pairs = case.point.values["cells"] * (case.point.values["pairs_min"] + case.point.values["pairs_max"]) / 2
+    for allocator in (one for one in case.allocators if pairs >= LARGE_PAIRS and not one.plugin.code):
+        built_in = allocator.plugin.built_in()
+        changed = {name for name, value in allocator.plugin.params.items() if value != built_in.defaults[name]}
+        if (faster := built_in.traits.get("when_large")) and changed <= BUILT_IN[faster].defaults.keys():
+            yield f"allocator={faster} is faster than {built_in.__name__} from {LARGE_PAIRS} pairs on, and as good."
 
 
 def _check_view(view: View, settings: RunSettings, case: Case) -> None:

@@ -1,0 +1,3 @@
+joint_large:
+  _target_: hcnsim.kernels.allocators.joint_large
+  effort: 1
