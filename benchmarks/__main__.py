@@ -19,6 +19,7 @@ SECTIONS = {
         commands.throughput,
         release.release,
         release.large_drop,
+        release.bound,
         allocators.growth,
         commands.multirun,
         stages.profile,

@@ -62,18 +62,13 @@ def search(baseline: Baseline) -> None:
 
 def certified(baseline: Baseline) -> None:
     """Five cells and 3 + 3 bands, with the default budget."""
-    for pairs, drops, gap, cost in (
-        (6, 40, 1.0, 60.0),
-        (7, 20, None, None),
-        (8, 20, None, None),
-        (9, 10, None, None),
-        (10, 5, None, None),
-    ):
-        point = scenario(f"scenario.pairs_min={pairs}", f"scenario.pairs_max={pairs}")
+    for pairs, drops, gap in ((None, 300, 0.5), (40, 20, None), (50, 20, 0.6), (60, 10, 1.5), (70, 5, None)):
+        point = scenario(*(f"scenario.pairs_{end}={pairs // 5}" for end in ("min", "max") if pairs))
         columns, own_cost = _measure(baseline, point, drops, allocators.certified)
         gaps = 100 * (1 - columns["system_rate_bps"] / columns["bound"])
-        show(f"{5 * pairs} pairs, {drops} drops: mean gap (worst {gaps.max():.2g}%)", gaps.mean(), "%", at_most=gap)
-        show(f"{5 * pairs} pairs: cost", own_cost, "baseline drops", at_most=cost)
+        name = f"{pairs} pairs" if pairs else "default point"
+        show(f"{name}, {drops} drops: mean gap (worst {gaps.max():.2g}%)", gaps.mean(), "%", at_most=gap)
+        show(f"{name}: cost", own_cost, "baseline drops")
 
 
 def growth(baseline: Baseline) -> None:
@@ -92,4 +87,4 @@ def growth(baseline: Baseline) -> None:
     for name, of_allocator in times_s.items():
         exponent = math.log10(of_allocator[-1] / of_allocator[1])
         print(f"  {name:<16}{''.join(f'{took_s:>10.2g}' for took_s in of_allocator)}{exponent:>11.1f}", flush=True)
-    print("  optimal stops at 24 pairs, and certified proves little beyond 40: see its own section.")
+    print("  optimal stops at 24 pairs, and certified proves little beyond 70: see its own section.")

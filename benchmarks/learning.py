@@ -75,12 +75,17 @@ def yardstick(baseline: Baseline) -> None:
     gains = 100 * np.random.default_rng(0).exponential(size=(200, 20, 20))
     networks = [api.Network.from_gain(gain) for gain in gains]
     best_bps = np.array([_best_on_off_bps(gain) for gain in gains])
-    api.allocators.joint(networks[0])
-    for power in ("continuous", "on_off"):
-        for effort in (1, 10, 100):
+    api.allocators.joint_dense(networks[0])
+    for effort in (1, 10, 100):
+        times_ms = []
+        for name in ("joint", "joint_dense"):
+            allocator, is_judged = getattr(api.allocators, name), name == "joint_dense" and effort == 1
             rng, began = np.random.default_rng(1), time.process_time()
-            answers = [api.allocators.joint(network, rng, effort=effort, power=power) for network in networks]
-            took_ms = 1e3 * (time.process_time() - began) / len(networks)
+            answers = [allocator(network, rng, effort=effort) for network in networks]
+            times_ms.append(1e3 * (time.process_time() - began) / len(networks))
             rates_bps = [network.system_rate_bps(answer) for network, answer in zip(networks, answers, strict=True)]
             gaps = 100 * (1 - rates_bps / best_bps)
-            show(f"{power}, effort={effort}, {took_ms:.2g} ms: mean gap (worst {gaps.max():.2g}%)", gaps.mean(), "%")
+            case = f"{name}, effort={effort}, {times_ms[-1]:.2g} ms"
+            show(f"{case}: mean gap", gaps.mean(), "%", at_most=0.1 if is_judged else None)
+            show(f"{case}: worst gap", gaps.max(), "%", at_most=1 if is_judged else None)
+        show(f"effort={effort}: time of joint_dense", times_ms[1] / times_ms[0], "× joint", at_most=1.3)

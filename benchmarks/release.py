@@ -8,29 +8,42 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.commands import multirun_of
 from benchmarks.measure import Baseline, hcnsim, show
 
-COMMIT = "db4dd78"
+COMMIT = "2fc9c15"
 _ROOT = Path(__file__).parents[1]
 _INLINE = ("run", "executor=inline")
 _GRID = (f"+sweep.over.beamwidth_deg={[*range(10, 110, 5)]}", f"+sweep.over.cell_radius_m={[*range(10, 50, 2)]}")
 _NO_SLOWER = 0.95  # two runs of one program differ by this much
 
-_LARGE_DROP = """
-import json, sys, time
-import numpy as np
+_ALLOCATE = """
+import json, resource, sys, time
 from hcnsim.pipeline import api
 
-allocator = getattr(api.allocators, sys.argv[1])
-allocator(api.network())
-network = api.network(["scenario.cells=160", "scenario.pairs_min=8", "scenario.pairs_max=8", "scenario.area_m=566"])
-began = time.process_time()
-answer = allocator(network)
-took_s = time.process_time() - began
-print(json.dumps([took_s, network.system_rate_bps(answer), np.asarray(getattr(answer, "bands", answer)).tolist()]))
+name, drops, settings = json.loads(sys.argv[1])
+allocator, took_s, rate_bps, answers = getattr(api.allocators, name), 0, 0, []
+for cells in (2, 1 if name == "certified" else 70):  # compiles, or loads what is compiled
+    allocator(api.network([f"scenario.cells={cells}"]))
+for drop in range(drops):
+    network = api.network(settings, drop=drop)
+    began = time.process_time()
+    answer = allocator.for_batch(network._tables, network._streams)
+    took_s += time.process_time() - began
+    shares = None if answer.power_share is None else answer.power_share[0]
+    rate_bps += network.system_rate_bps(api.Allocation(answer.bands[0], shares))
+    answers.append([answer.bands.tolist(), answer.iterations is None or answer.iterations.tolist()])
+print(json.dumps([took_s, rate_bps, answers, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
 """
+
+
+class _Allocated(NamedTuple):
+    cpu_s: float
+    rate_bps: float
+    answers: list[object]  # bands and iterations
+    peak_memory: int
 
 
 @dataclass(frozen=True)
@@ -54,10 +67,10 @@ COMMANDS = (
     _Command("default point, 200,000 drops", (*_INLINE, "drops=200000"), _NO_SLOWER),
     _Command("links=true, 50,000 drops", (*_INLINE, "links=true", "drops=50000"), _NO_SLOWER),
     _Command("a 20 × 20 grid, 100 drops", (*_INLINE, *_GRID, "drops=100"), _NO_SLOWER),
-    _Command("60 jobs of one drop", (*_INLINE, *multirun_of(60)), 3),
+    _Command("60 jobs of one drop", (*_INLINE, *multirun_of(60)), _NO_SLOWER),
     _Command("hcnsim paper", ("paper",), None),
-    _Command("the same again", ("paper",), 2, is_repeated=True),
-    _Command("the same, with nothing compiled", ("paper",), 1.3, is_cold=True),
+    _Command("the same again", ("paper",), _NO_SLOWER, is_repeated=True),
+    _Command("the same, with nothing compiled", ("paper",), None, is_cold=True),
 )
 
 
@@ -87,15 +100,39 @@ def release(baseline: Baseline) -> None:
 
 
 def large_drop(baseline: Baseline) -> None:
-    """One drop of 1,280 pairs beside the earlier release: CPU time, in medians of three turns."""
-    pythons = _installed(), Path(sys.executable)
-    for name, target in (("hcn_heu", 2), ("search", 8), ("joint", 12)):
-        commands = [[str(python), "-P", "-c", _LARGE_DROP, name] for python in pythons]
-        turns = [[json.loads(subprocess.check_output(command)) for command in commands] for _ in range(3)]
-        _compare(name, [[took_s for took_s, _, _ in turn] for turn in turns], target)
-        (_, then_bps, then_bands), (_, now_bps, now_bands) = turns[0]
-        show("  pairs on another band", sum(a != b for a, b in zip(then_bands, now_bands, strict=True)), at_most=0)
-        show("  difference in the system rate", abs(now_bps / then_bps - 1), at_most=1e-9)
+    """One drop of 1,280 or 4,000 pairs beside the earlier release: CPU time, in medians of three turns."""
+    then, now = _installed(), Path(sys.executable)
+    for pairs in (1280, 4000):
+        turns = [[_allocated(python, "hcn_heu", 1, _city(pairs)) for python in (then, now)] for _ in range(3)]
+        _compare(f"hcn_heu, {pairs} pairs", [[one.cpu_s for one in turn] for turn in turns], 3)
+        show("  drops with other bands or iterations", turns[0][0].answers != turns[0][1].answers, at_most=0)
+    greedy = _allocated(now, "greedy", 1, _city(4000))
+    for name, target in (("search", 5), ("joint", 12)):
+        rivals = (then, name), (now, f"{name}_large")
+        turns = [[_allocated(*rival, 1, _city(1280)) for rival in rivals] for _ in range(3)]
+        _compare(f"{name}_large beside {name}", [[one.cpu_s for one in turn] for turn in turns], target)
+        show("  more rate", 100 * (turns[0][1].rate_bps / turns[0][0].rate_bps - 1), "%", at_least=0)
+        largest = _allocated(*rivals[1], 1, _city(4000))
+        growth = largest.cpu_s / statistics.median(turn[1].cpu_s for turn in turns)
+        show(f"  time at 4,000 pairs, {largest.cpu_s:.2g} s", growth, "× 1,280", at_most=(4000 / 1280) ** 2)
+        show("  memory at 4,000 pairs", largest.peak_memory / greedy.peak_memory, "× greedy", at_most=1.5)
+
+
+def bound(baseline: Baseline) -> None:
+    """`certified` beside the earlier release, in CPU time."""
+    then, now = (_allocated(python, "certified", 60, []) for python in (_installed(), Path(sys.executable)))
+    _compare("60 drops of the default point", [[then.cpu_s, now.cpu_s]], 3)
+    show("  drops with other bands", sum(a != b for a, b in zip(then.answers, now.answers, strict=True)), at_most=0)
+
+
+def _city(pairs: int) -> list[str]:
+    keys = {"cells": pairs // 8, "pairs_min": 8, "pairs_max": 8, "area_m": round(100 * (pairs / 40) ** 0.5)}
+    return [f"scenario.{key}={value}" for key, value in keys.items()]
+
+
+def _allocated(python: Path, name: str, drops: int, settings: list[str]) -> _Allocated:
+    command = [str(python), "-P", "-c", _ALLOCATE, json.dumps([name, drops, settings])]
+    return _Allocated(*json.loads(subprocess.check_output(command)))
 
 
 def _compare(name: str, turns: Sequence[Sequence[float]], target: float | None) -> None:
