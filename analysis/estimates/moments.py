@@ -21,7 +21,7 @@ from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.analysis.store.upgrade import full_power_w, full_user_power_w
 
 RATE = "system_rate_bps"
-GAP = "bound_gap_percent"
+GAP, LEAST_GAP = "bound_gap_percent", "least_gap_percent"
 NO_GAP = "no gap"  # counts the drops of a series to which no bound applies
 MOMENTS = ("n", "x", "y", "xx", "yy", "xy", "xxx", "least", "most", "binary")
 _COLUMNS_READ: dict[str, Sequence[str]] = {"links": COLUMNS, "gain_tables": ()}  # of other tables, all
@@ -190,15 +190,19 @@ def _users_values(part: str, rows: pa.Table) -> Iterator[tuple[str, _Values]]:
 
 
 def _tightest_bounds(every: Sequence[Mapping[str, Any]]) -> tuple[int, Floats] | None:
-    """A bound that one allocator proves holds for the others. Gives a drop, and the bounds from that drop on."""
+    """What one allocator proves holds for the others.
+
+    Gives a drop, and from that drop on the least and the most that the optimum can be, (end, drop).
+    """
     proving = [own for own in every if not np.isnan(own["upper_bound_bps"]).all()]
     if not proving:
         return None
     first = min(own["drop"][0] for own in every)
-    bound_bps = np.full(max(own["drop"][-1] for own in every) + 1 - first, np.nan)
+    least_bps, most_bps = ends_bps = np.full((2, max(own["drop"][-1] for own in every) + 1 - first), np.nan)
     for own in proving:
-        bound_bps[own["drop"] - first] = np.fmin(bound_bps[own["drop"] - first], own["upper_bound_bps"])
-    return first, bound_bps
+        least_bps[own["drop"] - first] = np.fmax(least_bps[own["drop"] - first], own[RATE])
+        most_bps[own["drop"] - first] = np.fmin(most_bps[own["drop"] - first], own["upper_bound_bps"])
+    return first, ends_bps
 
 
 def _derived(series: Series, own: Mapping[str, Any], bounds: tuple[int, Floats] | None) -> dict[str, Floats]:
@@ -206,7 +210,8 @@ def _derived(series: Series, own: Mapping[str, Any], bounds: tuple[int, Floats] 
     with np.errstate(invalid="ignore"):
         derived = {"cellular_pair_percent": 100 * (own["n_active_pairs"] - n_mmwave_pairs) / n_pairs}
         if bounds:
-            derived[GAP] = 100 * (1 - own[RATE] / bounds[1][own["drop"] - bounds[0]])
+            least, derived[GAP] = 100 * (1 - own[RATE] / bounds[1][:, own["drop"] - bounds[0]])
+            derived[LEAST_GAP] = np.maximum(least, 0)
     # The bound is on allocations at full power.
     is_turned_down = own["pair_power_w"] < full_power_w(series.scenario, n_pairs, n_mmwave_pairs) * (1 - 1e-12)
     is_turned_down |= own["user_power_w"] < full_user_power_w(series.scenario) * (1 - 1e-12)

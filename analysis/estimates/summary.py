@@ -20,7 +20,7 @@ from hcnsim.analysis.estimates.gains import (
     all_gains,
     reference_for,
 )
-from hcnsim.analysis.estimates.moments import GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
+from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
 from hcnsim.analysis.labels import Scale, version_labels
 from hcnsim.analysis.store.columns import CONSTANTS, METRICS, Column, giving_way
 from hcnsim.analysis.store.selection import Selection
@@ -144,7 +144,7 @@ def merged_moments(surveys: Sequence[Survey]) -> pl.DataFrame:
 def _without_idle_gaps(single: pl.DataFrame) -> pl.DataFrame:
     """No bound applies to an allocator that has turned any power down."""
     turned_down = single.filter(metric=NO_GAP)["series"].to_list()
-    return single.filter((pl.col("metric") != GAP) | ~pl.col("series").is_in(turned_down))
+    return single.filter(~pl.col("metric").is_in([GAP, LEAST_GAP]) | ~pl.col("series").is_in(turned_down))
 
 
 def _users_columns(single: pl.DataFrame, selection: Selection) -> tuple[dict[str, str], dict[str, str]]:

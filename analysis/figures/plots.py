@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
-from hcnsim.analysis.estimates.moments import Floats
+from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, Floats
 from hcnsim.analysis.estimates.summary import count_column, rough_column
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick
@@ -75,6 +75,10 @@ def curves(rows: pl.DataFrame, plot: Overlay, styles: Styles, metric: str, scale
             style["linestyle"] = "none"
         else:
             plot.ax.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
+            if metric == GAP:
+                least = of_curve[LEAST_GAP].to_numpy() / scale.divisor
+                plot.ax.vlines(x, least, mean, color=style["color"], linewidth=4, alpha=0.6)
+                plot.note("The mean gap to the optimum lies within each bar. Bands are 95% intervals of its top.")
         plot.curve(name, x, mean, markevery=1 if is_text else max(1, len(of_curve) // 15), **style)
         _mark(of_curve, plot, [metric], x, mean)
     if values.dtype.is_integer() and not is_text:

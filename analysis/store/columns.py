@@ -116,10 +116,11 @@ STORED_METRICS = {
     **LATER_METRICS,
 }
 
-# The last two are worked out for each drop when results are summarised.
+# The last three are worked out for each drop when results are summarised.
 METRICS = STORED_METRICS | {
     "cellular_pair_percent": Column("float64", "Pairs on cellular bands", "%"),
     "bound_gap_percent": Column("float64", "Gap to the proven bound", "%"),
+    "least_gap_percent": Column("float64", "Gap to the allocation of certified", "%"),
 }
 
 AGAINST = (*SCENARIO, "seed", *METRICS)  # what a metric can be plotted against
@@ -177,7 +178,7 @@ CONSTANTS = {
 }
 
 # This never grows. A column that comes later gives way to a user's metric of its name: see `giving_way`.
-_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"]} - {*LATER_KEYS, *LATER_METRICS}
+_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"]} - {*LATER_KEYS, *LATER_METRICS, "least_gap_percent"}
 _TAKEN |= {"drops", "label", "curve", "series", "paired_drops", "baseline_label", "gain", "gain_percent"}
 _TAKEN |= {"heat_map", "modes"}
 

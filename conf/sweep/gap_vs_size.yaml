@@ -6,7 +6,7 @@ sweep:
   title: "Gap to the proven bound, with 5 pairs a cell"
   metric: bound_gap_percent
   over:
-    cells: [2, 3, 4, 5, 6, 7, 8, 9] # at 9 the default budget runs out, and the bound loosens
+    cells: [2, 4, 6, 8, 10, 12]
 
 scenario:
   pairs_min: 5

@@ -88,6 +88,9 @@ def test_every_allocator_is_held_against_the_proven_bound():
     rows = run(*SMALL, "drops=5", "allocator=[mmw,certified]")
     gap = 100 * (1 - rows.filter(allocator="mmw")["system_rate_bps"] / rows["upper_bound_bps"].drop_nulls()).mean()
     assert api.summary("outputs")["bound_gap_percent"][0] == pytest.approx(gap)
+    assert (
+        0 <= api.summary("outputs")["least_gap_percent"].min() < api.summary("outputs")["least_gap_percent"].max() < gap
+    )
 
 
 def test_percentiles_and_shares_of_links_equal_numpys():
