@@ -14,12 +14,12 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.network.networks import Networks, rows_in
 from hcnsim.kernels.radio.batches import Batch, plan_batches
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.pipeline import memory
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import checked_drop, checked_slot
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
-from hcnsim.pipeline.interactive import memory
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.tasks.simulation.drops_alone import naming_the_drop, naming_the_slot
 from hcnsim.pipeline.tasks.simulation.simulate import scenario_of

@@ -11,8 +11,7 @@ import psutil
 import pytest
 from support import SMALL, write
 
-from hcnsim.pipeline import api
-from hcnsim.pipeline.interactive import memory
+from hcnsim.pipeline import api, memory
 
 UNEVEN = ("scenario.cells=2", "scenario.pairs_min=0", "scenario.pairs_max=3", "scenario.snr_gap_db=2", "seed=7")
 FADING = ("scenario.mmwave_fading=per_link", "scenario.fading_known=none")
