@@ -15,7 +15,7 @@ class MadeUpPool:
 
     def __init__(self, rng, *, loses_tasks=False):
         self._rng, self._loses_tasks = rng, loses_tasks
-        self.workers, self.now_s, self._flying = rng.randint(1, 6), 0.0, []
+        self._workers, self.now_s, self._flying = rng.randint(1, 6), 0.0, []
 
     def clock(self):
         return self.now_s
@@ -26,8 +26,11 @@ class MadeUpPool:
     def running(self):
         return self
 
-    def has_room(self):
-        return len(self._flying) < 2 * self.workers
+    def workers(self, kind):
+        return self._workers
+
+    def has_room(self, kind):
+        return len(self._flying) < 2 * self._workers
 
     def is_busy(self):
         return bool(self._flying)

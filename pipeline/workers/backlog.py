@@ -4,13 +4,14 @@ A block has one writer at a time, so that a worker can add to its shard without 
 rest of a block waits for its writer. How the work is cut has no bearing on the rows.
 """
 
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series
+from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.compute import Compute
 from hcnsim.pipeline.tasks.work import Piece, Workload
 from hcnsim.pipeline.workers.timings import Timings
@@ -38,18 +39,32 @@ def _blocks(work: Workload, drop: int) -> list[Block]:
 class Backlog:
     def __init__(self, pieces: Iterable[Piece], timings: Timings) -> None:
         self._timings = timings
-        self._waiting: deque[Piece] = deque(pieces)
-        self._waiting_drops = sum(len(piece.drops) for piece in self._waiting)
-        self._parked: dict[Block, list[Piece]] = {}  # until that block's writer has finished
         self._with_writer: set[Block] = set()
+        self._fill(pieces)
+
+    def _fill(self, pieces: Iterable[Piece]) -> None:
+        self._waiting: dict[Resources, deque[Piece]] = defaultdict(deque)
+        self._parked: dict[Block, list[Piece]] = {}  # until that block's writer has finished
+        self._drops: Counter[Resources] = Counter()  # waiting or parked
+        for piece in pieces:
+            self._waiting[piece.workload.resources].append(piece)
+            self._drops[piece.workload.resources] += len(piece.drops)
+
+    @property
+    def kinds(self) -> list[Resources]:
+        """What the tasks that are still to come ask for."""
+        return [kind for kind, drops in self._drops.items() if drops]
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._parked)
+        return bool(self.kinds)
 
     def __iter__(self) -> Iterator[Piece]:
-        yield from self._waiting
-        for pieces in self._parked.values():
+        for pieces in (*self._waiting.values(), *self._parked.values()):
             yield from pieces
+
+    def _put_back(self, piece: Piece) -> None:
+        if piece.drops:
+            self._waiting[piece.workload.resources].appendleft(piece)
 
     def has_writer(self, block: Block) -> bool:
         return block in self._with_writer
@@ -57,14 +72,12 @@ class Backlog:
     def keep_only(self, is_wanted: Callable[[Workload], bool]) -> list[Piece]:
         """Returns the pieces that go."""
         pieces = list(self)
-        self._waiting = deque(piece for piece in pieces if is_wanted(piece.workload))
-        self._waiting_drops = sum(len(piece.drops) for piece in self._waiting)
-        self._parked = {}
+        self._fill(piece for piece in pieces if is_wanted(piece.workload))
         return [piece for piece in pieces if not is_wanted(piece.workload)]
 
-    def take(self, workers: int, task_s: float) -> Compute:
-        """The next task. It becomes the writer of those of its blocks that have none."""
-        piece = self._next()
+    def take(self, kind: Resources, workers: int, task_s: float) -> Compute:
+        """The next task of a kind. It becomes the writer of those of its blocks that have none."""
+        piece = self._next(kind)
         work, start = piece.workload, piece.drops.start
         drop_s = self._timings.cautious_drop_s(work)
         if drop_s is None:
@@ -72,9 +85,8 @@ class Backlog:
         else:
             stop, limit_s = self._cut(piece, drop_s, workers, task_s)
         stop = min(stop, piece.drops.stop)
-        if stop < piece.drops.stop:
-            self._waiting.appendleft(replace(piece, drops=range(stop, piece.drops.stop)))
-        self._waiting_drops -= stop - start
+        self._put_back(replace(piece, drops=range(stop, piece.drops.stop)))
+        self._drops[kind] -= stop - start
 
         first_block, owned = work.block("drops", start), set()
         for first in range(first_block.start, stop, len(first_block)):
@@ -89,7 +101,7 @@ class Backlog:
         work, start = piece.workload, piece.drops.start
         aim_s = task_s
         if workers > 1:  # tasks shrink towards the end, so that all workers finish together
-            aim_s = min(max(self._waiting_drops * drop_s / (3 * workers), SHORTEST_TASK_S), task_s)
+            aim_s = min(max(self._drops[work.resources] * drop_s / (3 * workers), SHORTEST_TASK_S), task_s)
         stop = start + max(1, int(aim_s / drop_s))
         # Whole blocks where they are about as long: each shard is then written once.
         for part in work.parts:
@@ -99,21 +111,22 @@ class Backlog:
                 return stop, 2 * (stop - start) * drop_s + FIRST_TASK_S
         return stop, 2 * aim_s + FIRST_TASK_S
 
-    def _next(self) -> Piece:
-        while self._waiting:
-            piece = self._waiting.popleft()
+    def _next(self, kind: Resources) -> Piece:
+        while self._waiting[kind]:
+            piece = self._waiting[kind].popleft()
             busy = [block for block in _blocks(piece.workload, piece.drops.start) if block in self._with_writer]
             if not busy:
                 return piece
             inside = piece.workload.block("drops", piece.drops.start).stop - piece.drops.start
             self._parked.setdefault(busy[0], []).append(replace(piece, drops=piece.drops[:inside]))
-            if piece.drops[inside:]:
-                self._waiting.appendleft(replace(piece, drops=piece.drops[inside:]))
+            self._put_back(replace(piece, drops=piece.drops[inside:]))
         # There are more workers than blocks. These rows go to the driver.
-        block, pieces = next(iter(self._parked.items()))
-        if len(pieces) == 1:
+        parked = ((block, piece) for block, pieces in self._parked.items() for piece in pieces)
+        block, piece = next(both for both in parked if both[1].workload.resources == kind)
+        self._parked[block].remove(piece)
+        if not self._parked[block]:
             del self._parked[block]
-        return pieces.pop(0)
+        return piece
 
     def settle(self, task: Compute, done: int, drop_s: float | None) -> list[Block]:
         """Take back what a task left undone. Returns the blocks whose writer it was."""
@@ -123,10 +136,10 @@ class Backlog:
         freed = [block for first in task.owned_blocks for block in _blocks(work, first)]
         for block in freed:
             self._with_writer.discard(block)
-            self._waiting.extendleft(reversed(self._parked.pop(block, [])))
-        if left := piece.drops[done:]:
-            self._waiting.appendleft(replace(piece, drops=left))
-            self._waiting_drops += len(left)
+            for parked in reversed(self._parked.pop(block, [])):
+                self._put_back(parked)
+        self._put_back(replace(piece, drops=piece.drops[done:]))
+        self._drops[work.resources] += len(piece.drops[done:])
         return freed
 
     def likely_s(self) -> float:

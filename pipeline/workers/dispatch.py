@@ -35,14 +35,13 @@ def dispatch(
         while pool.is_busy() or (backlog and not is_outgrown):
             if clock() - looked_at >= _LOOK_EVERY_S:
                 looked_at = clock()
-                pool.expect(
-                    {piece.workload.resources for piece in backlog} | {kind for kind in under_way if under_way[kind]}
-                )
+                pool.expect({*backlog.kinds, *under_way.elements()})
                 if not is_outgrown and math.isfinite(pool.most_waiting_s):
                     is_outgrown = backlog.likely_s() > pool.most_waiting_s
 
-            while backlog and not is_outgrown and pool.has_room():
-                task = backlog.take(pool.workers, pool.task_s)
+            while not is_outgrown and (kinds := list(filter(pool.has_room, backlog.kinds))):
+                kind = min(kinds, key=lambda kind: under_way[kind] * kind.cpus)  # so that none starves another
+                task = backlog.take(kind, pool.workers(kind), pool.task_s)
                 under_way[task.resources] += 1
                 progress.started(task.piece)
                 pool.submit(task)

@@ -17,14 +17,13 @@ class Pool(Protocol):
         """How long a task should be."""
 
     @property
-    def workers(self) -> int:
-        """How many tasks can run at once just now; at least 1."""
-
-    @property
     def most_waiting_s(self) -> float:
         """With more work than this waiting, a larger pool is worth starting."""
 
-    def has_room(self) -> bool: ...
+    def workers(self, kind: Resources) -> int:
+        """How many such tasks can run at once just now; at least 1."""
+
+    def has_room(self, kind: Resources) -> bool: ...
 
     def is_busy(self) -> bool: ...
 
@@ -46,7 +45,7 @@ def map_tasks(pool: Pool, tasks: Sequence[Task[Result]]) -> list[Result | TaskEr
     try:
         pool.expect({task.resources for task in tasks})
         while waiting or pool.is_busy():
-            while waiting and pool.has_room():
+            while waiting and pool.has_room(waiting[0].resources):
                 pool.submit(waiting.popleft())
             results |= {id(task): result for task, result in pool.collect()}
     finally:
@@ -58,13 +57,15 @@ class InlinePool:
     """Runs each task in the calling thread."""
 
     task_s = 3.0  # long enough for a whole block of quick drops, which is then written once
-    workers = 1
 
     def __init__(self, most_waiting_s: float = float("inf")) -> None:
         self.most_waiting_s = most_waiting_s
         self._task: Task[object] | None = None
 
-    def has_room(self) -> bool:
+    def workers(self, kind: Resources) -> int:
+        return 1
+
+    def has_room(self, kind: Resources) -> bool:
         return self._task is None
 
     def is_busy(self) -> bool:

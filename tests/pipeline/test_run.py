@@ -142,13 +142,16 @@ def test_a_plan_is_cut_where_its_jobs_and_the_stored_drops_change():
 class Cluster:
     """64 workers and drops of 2 s, on a simulated clock. A task that is not its block's writer returns its rows."""
 
-    most_waiting_s, task_s, workers, drop_s = math.inf, 4.0, 64, 2.0
+    most_waiting_s, task_s, size, drop_s = math.inf, 4.0, 64, 2.0
 
     def __init__(self):
-        self.now_s, self._free_at, self._ends, self._numbers = 0.0, [0.0] * self.workers, [], itertools.count()
+        self.now_s, self._free_at, self._ends, self._numbers = 0.0, [0.0] * self.size, [], itertools.count()
 
-    def has_room(self):
-        return len(self._ends) < 2 * self.workers
+    def workers(self, kind):
+        return self.size
+
+    def has_room(self, kind):
+        return len(self._ends) < 2 * self.size
 
     def is_busy(self):
         return bool(self._ends)
@@ -184,4 +187,4 @@ def test_rows_that_return_to_the_driver_wait_only_for_their_blocks_present_write
     assert sum(len(piece.drops) for piece in progress.finished) == 32 * 400
     # A writer may wait for one task before it runs itself.
     assert len(waits_s) > 1000 and max(waits_s) < 3 * cluster.task_s
-    assert cluster.now_s < 1.05 * 32 * 400 * cluster.drop_s / cluster.workers
+    assert cluster.now_s < 1.05 * 32 * 400 * cluster.drop_s / cluster.size

@@ -24,7 +24,7 @@ SHORTEST_S, LONGEST_S = 4.0, 15.0  # of a full-length task
 NO_NODE_S, SILENCE_S = 5.0, 30.0  # before a wait is explained
 _EXPLAIN_EVERY_S = 60.0
 _WAIT_S = 0.25
-_MOST_CALLING, _MOST_PARKED = 64, 256  # of the tasks that fit no present node: sent to call for one, and kept back
+_MOST_CALLING = 64  # tasks that fit no present node, and are sent to call for one
 
 
 @dataclass
@@ -32,6 +32,10 @@ class _Attempt:
     task: Task[object]
     retries: int = 0
     not_before: float = 0.0
+
+
+def _cpus(tasks: Counter[Resources]) -> int:
+    return sum(kind.cpus * count for kind, count in tasks.items())
 
 
 class RayPool:
@@ -56,33 +60,24 @@ class RayPool:
         self._explain_calling_at = math.inf
         self._heard_at = time.monotonic()
 
-    @property
-    def workers(self) -> int:
-        kinds = self._kinds or [Resources()]
-        cpus = min(self._nodes.cpus, self._most_workers or self._nodes.cpus)
-        slots = sum(self._nodes.slots(resources) for resources in kinds)
-        return max(1, min(slots, cpus // min(resources.cpus for resources in kinds)))
+    def workers(self, kind: Resources) -> int:
+        return max(1, min(self._nodes.slots(kind), (self._most_workers or self._nodes.cpus) // kind.cpus))
 
     @property
     def task_s(self) -> float:
         """A task costs the driver a few milliseconds, so a large cluster gets longer ones."""
         if any(resources.gpus for resources in self._kinds):
             return LONGEST_S  # Ray starts a new worker for each, to free the GPU
-        return min(max(LONGEST_S * self.workers / 1000, SHORTEST_S), LONGEST_S)
+        return min(max(LONGEST_S * self.workers(Resources()) / 1000, SHORTEST_S), LONGEST_S)
 
-    def has_room(self) -> bool:
-        """One task waits for each that runs, within the cap. Those that fit no node leave room for others."""
-        queued_cpus = sum(attempt.task.resources.cpus for attempt in self._queued)
-        if self._refused or self._flying_cpus + queued_cpus >= self._most_cpus:
+    def has_room(self, kind: Resources) -> bool:
+        """Of each kind, one task waits for each that can run, and all stay within the cap."""
+        held = self._flying_kinds + Counter(attempt.task.resources for attempt in self._queued)
+        if self._refused or _cpus(held) >= self._most_cpus:
             return False
-        if not any(map(self._nodes.slots, self._kinds or [Resources()])):
-            return not self._parked
-        fitting = len(self._flying) - self._calling.total() + len(self._queued)
-        return len(self._parked) < _MOST_PARKED and fitting < 2 * self.workers
-
-    @property
-    def _flying_cpus(self) -> int:
-        return sum(kind.cpus * count for kind, count in self._flying_kinds.items())
+        if not self._nodes.slots(kind):
+            return all(attempt.task.resources != kind for attempt in self._parked)
+        return held[kind] < 2 * self.workers(kind) and _cpus(held - self._calling) < 2 * self._nodes.cpus
 
     @property
     def _calling(self) -> Counter[Resources]:
@@ -141,7 +136,7 @@ class RayPool:
         if not self._nodes.slots(resources) and not self._may_call_for_a_node(resources):
             self._parked.append(attempt)
         elif (
-            self._flying_cpus + resources.cpus > self._most_cpus
+            _cpus(self._flying_kinds) + resources.cpus > self._most_cpus
             or attempt.not_before > time.monotonic()
             or not self._nodes.head_answers
         ):
@@ -165,7 +160,9 @@ class RayPool:
         calling = self._calling
         if not calling[resources]:
             return True
-        cpus = resources.cpus + sum(kind.cpus * count for kind, count in calling.items())
+        if resources.gpus * (calling[resources] + 1) > 1:  # one GPU is enough to begin with, and they are dear
+            return False
+        cpus = resources.cpus + _cpus(calling)
         share = 0.5 if any(map(self._nodes.slots, self._kinds)) else 1.0
         return calling.total() < _MOST_CALLING and cpus <= share * self._most_cpus
 

@@ -4,6 +4,7 @@ import pytest
 from support import SMALL, request_for, shard_files
 
 from hcnsim.analysis.store.files.folder import Folder
+from hcnsim.pipeline.plugins.resources import Resources
 from hcnsim.pipeline.tasks.compute import Compute
 from hcnsim.pipeline.tasks.task import Host
 from hcnsim.pipeline.tasks.work import Destination, Piece, Workload
@@ -40,7 +41,7 @@ def test_a_task_that_runs_out_of_time_hands_back_the_later_drops():
 def test_tasks_cover_the_work_once_and_suit_its_speed(drop_s, drops):
     backlog, taken = backlog_of(one_piece(drops)), []
     while backlog:
-        task = backlog.take(workers=8, task_s=4.0)
+        task = backlog.take(Resources(), workers=8, task_s=4.0)
         taken.append(task.piece.drops if task.drop_s else task.piece.drops[:1])
         backlog.settle(task, len(taken[-1]), drop_s)
     assert [part.start for part in taken] == [0, *(part.stop for part in taken[:-1])] and taken[-1].stop == drops
@@ -53,7 +54,7 @@ def test_with_slow_drops_a_block_has_one_writer_at_a_time(blocks, least_own):
     backlog, flying, taken = backlog_of(one_piece(blocks * 8192)), [], []
     while backlog or flying:
         while backlog and len(flying) < 8:
-            flying.append(backlog.take(workers=8, task_s=4.0))
+            flying.append(backlog.take(Resources(), workers=8, task_s=4.0))
         owned = [first for task in flying for first in task.owned_blocks]
         assert len(owned) == len(set(owned))
         task = flying.pop(0)

@@ -43,7 +43,7 @@ def outcomes(executor, *tasks):
     """Hands them out as the runner does."""
     waiting, ended = list(tasks), []
     while waiting or executor.is_busy():
-        while waiting and executor.has_room():
+        while waiting and executor.has_room(waiting[0].resources):
             executor.submit(waiting.pop(0))
         ended += [outcome for _, outcome in executor.collect()]
     return ended
@@ -72,7 +72,7 @@ def resources_on_a_cluster():
         executor = executor_with()
         executor.expect({large, Resources()})
         for task in [Errand(held, large)] * 3 + [Errand(held)]:
-            assert executor.has_room()
+            assert executor.has_room(task.resources)
             executor.submit(task)
         while not (ended := executor.collect()):
             pass
@@ -80,8 +80,17 @@ def resources_on_a_cluster():
         assert "it needs cpus=2, gpus=0.25, memory_gb=1.5, and none has more than cpus=1, gpus=0" in WARNINGS[0]
         print("waiting for a node", file=sys.stderr, flush=True)
         assert outcomes(executor) == [{"CPU": 2, "GPU": 0.25, "memory": 1.5e9}] * 3
-        executor.expect({Resources(gpus=0.4)})
-        assert executor.workers == 2
+        executor.expect({Resources(gpus=0.4), Resources()})
+        assert executor.workers(Resources(gpus=0.4)) == 2
+        # Each kind has a window of its own, whichever asks first. No node has two GPUs.
+        for kind, window in ((Resources(gpus=1), 2), (Resources(gpus=2), 2), (Resources(), 6)):
+            for _ in range(window):
+                assert executor.has_room(kind)
+                executor.submit(Errand(held, kind))
+            assert not executor.has_room(kind)
+        ended = []
+        while len(ended) < 8:
+            ended += executor.collect()
         executor.abandon()
 
         capped = executor_with(workers=2)
