@@ -17,12 +17,12 @@ def refusal(status, code, headers=None):
 
 
 class MockS3:
-    def __init__(self):
+    def __init__(self, ssl_context=None):
         self._moto = create_backend_app("s3")
         self.requests = []
         self.refuse = lambda request: None  # or a refusal
-        self._server = make_server("127.0.0.1", 0, self, threaded=True)
-        self.url = f"http://127.0.0.1:{self._server.port}"
+        self._server = make_server("127.0.0.1", 0, self, threaded=True, ssl_context=ssl_context)
+        self.url = f"{'https' if ssl_context else 'http'}://127.0.0.1:{self._server.port}"
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def stop(self):

@@ -97,4 +97,4 @@ def test_the_floor_that_is_tested_is_the_floor_that_is_declared():
     wanted = map(Requirement, [*project["dependencies"], *project["optional-dependencies"]["gym"]])
     declared = {one.name: Version(bound.version) for one in wanted for bound in one.specifier if bound.operator == ">="}
     pins = (line.split("==") for line in (ROOT / "constraints-floor.txt").read_text().splitlines()[1:])
-    assert {name: Version(version) for name, version in pins} == declared
+    assert {name: Version(version) for name, version in pins} == declared | {"boto3": declared["botocore"]}

@@ -1,12 +1,11 @@
 """What AWS's own tools take from the environment and from ~/.aws/config, and pyarrow does not."""
 
-import configparser
 import os
+import re
 import urllib.request
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from hcnsim.analysis.store.store_errors import UnusableFolderError
 
@@ -20,48 +19,46 @@ class AwsSettings:
 
 
 def aws_settings() -> AwsSettings:
-    """A variable comes before the profile, and a setting for S3 before one for all services."""
-    env, files = os.environ.get, _files()
-    name = env("AWS_PROFILE") or env("AWS_DEFAULT_PROFILE") or "default"
-    profile = {**files.get(name, {}), **files.get(f"profile {name}", {})}
-    services = files.get(f"services {profile.get('services')}", {})
-    endpoint = (
-        env("AWS_ENDPOINT_URL_S3")
-        or env("AWS_ENDPOINT_URL")
-        or _nested(services.get("s3", "")).get("endpoint_url")
-        or profile.get("endpoint_url")
-    )
-    ignores = env("AWS_IGNORE_CONFIGURED_ENDPOINT_URLS") or profile.get("ignore_configured_endpoint_urls", "")
-    return AwsSettings(
-        None if ignores.lower() == "true" else endpoint,
-        env("AWS_REGION") or env("AWS_DEFAULT_REGION") or profile.get("region"),
-        _nested(profile.get("s3", "")).get("addressing_style") == "virtual",
-        env("AWS_CA_BUNDLE") or profile.get("ca_bundle"),
-    )
+    """As botocore resolves them. No client is made: that would look for credentials, over the network too."""
+    from botocore import configprovider, exceptions, session
+
+    aws = session.Session()
+    try:
+        endpoint = configprovider.ConfiguredEndpointProvider(aws.full_config, aws.get_scoped_config(), "s3").provide()
+        return AwsSettings(
+            None if aws.get_config_variable("ignore_configured_endpoint_urls") else endpoint,
+            aws.get_config_variable("region") or os.environ.get("AWS_REGION"),
+            (aws.get_config_variable("s3") or {}).get("addressing_style") == "virtual",
+            aws.get_config_variable("ca_bundle"),
+        )
+    except exceptions.ProfileNotFound:
+        known = ", ".join(aws.available_profiles) or "none"
+        raise UnusableFolderError(
+            f"There is no AWS profile {aws.profile}. Check AWS_PROFILE. Known: {known}."
+        ) from None
+    except exceptions.BotoCoreError as error:  # its text names a file or a section, and its cause could show a secret
+        raise UnusableFolderError(f"The AWS settings cannot be read. {error}") from None
 
 
-def proxy_for(url: str) -> str | None:
-    """The proxy that http_proxy, https_proxy and no_proxy name for an address."""
+def proxy_for(url: str) -> dict[str, Any] | None:
+    """The proxy that http_proxy, https_proxy and no_proxy name for an address. A password may hold any character."""
     parts = urlsplit(url)
     proxy = urllib.request.getproxies().get(parts.scheme)
     if not proxy or urllib.request.proxy_bypass(parts.netloc):
         return None
-    return proxy if "://" in proxy else f"http://{proxy}"
+    found = re.fullmatch(r"(?:(https?)://)?+(?!\w+://)(?:([^:]*):?(.*)@)?([\w.-]+|\[[\w:]+\])(?::(\d{1,5}))?/?", proxy)
+    if not found:
+        raise UnusableFolderError(f"{parts.scheme}_proxy must be of the form http://user:password@host:port.")
+    scheme, user, password, host, port = found.groups("")
+    return {
+        "scheme": scheme or "http",
+        "host": host,
+        "port": int(port or (443 if scheme == "https" else 80)),
+        "username": unquote(user),
+        "password": unquote(password),
+    }
 
 
-def _files() -> dict[str, Mapping[str, str]]:
-    """The sections of the config file and of the credentials file, which may hold settings too."""
-    parser = configparser.RawConfigParser(strict=False)
-    for variable, default in (("AWS_CONFIG_FILE", "config"), ("AWS_SHARED_CREDENTIALS_FILE", "credentials")):
-        path = Path(os.path.expanduser(os.environ.get(variable) or f"~/.aws/{default}"))  # noqa: PTH111
-        try:
-            parser.read(path, "utf-8-sig")
-        except (configparser.Error, UnicodeError) as error:  # its text could show a secret
-            raise UnusableFolderError(f"{path} cannot be read ({type(error).__name__}). Mend that file.") from None
-    return {section: parser[section] for section in parser.sections()}
-
-
-def _nested(text: str) -> dict[str, str]:
-    """The indented `key = value` lines under a key."""
-    pairs = (line.partition("=") for line in text.splitlines())
-    return {key.strip(): value.strip() for key, _, value in pairs}
+def without_secrets(text: str) -> str:
+    """Without the user, password and query of any address in it."""
+    return re.sub(r"(?<=://)\S*@|\?\S*=\S*", "", text)

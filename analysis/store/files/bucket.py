@@ -32,6 +32,8 @@ _BUSY = re.compile(
     r"|\w+ \(HTTP status (408|429|500|502|503|504)\))"
 )
 _UNREACHABLE = re.compile(r"AWS Error NETWORK_CONNECTION")
+_UNTRUSTED = re.compile(r"curlCode: (51|58|60|77)\b")
+_NOT_FROM_S3 = re.compile(r"operation: *($|No response body|Unable to parse)")
 _MISDIRECTED = re.compile(r"HTTP status (301|400)")
 _REAL_REGION = re.compile(r"bucket is located in '([\w-]+)'")
 
@@ -59,13 +61,15 @@ class Bucket:
     @classmethod
     def named(cls, name: str, query: str) -> "Bucket":
         options = dict(parse_qsl(query))
-        if not name or "@" in name or options.keys() - {"endpoint_override", "region", "scheme"}:
+        if not name or re.search("[@:]", name) or options.keys() - {"endpoint_override", "region", "scheme"}:
             raise UnusableFolderError(
                 "An S3 location is s3://bucket/folder, with at most ?endpoint_override=, region= and scheme=. "
                 "Credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
             )
         aws = aws_settings()
         endpoint, region = options.get("endpoint_override") or aws.endpoint, options.get("region") or aws.region
+        if "@" in (endpoint or ""):
+            raise UnusableFolderError("An S3 endpoint takes no user or password. Use AWS_ACCESS_KEY_ID.")
         return cls(name, endpoint, options.get("scheme"), region or "us-east-1", aws.virtual_addressing)
 
     def listing(self, path: str, *, recursive: bool) -> list[Any]:
@@ -106,8 +110,13 @@ class Bucket:
     def remedy(self, error: Exception) -> str:
         if self._may_pass(error):
             return "S3 stayed busy or out of reach for minutes. What was stored is intact: run the same command later."
-        if _UNREACHABLE.search(str(error)):
-            return f"Nothing answers at {self._url(self.presumed_region)}. Check the endpoint, and https_proxy."
+        url = self._url(self.presumed_region)
+        if _UNTRUSTED.search(str(error)):
+            return (
+                f"The certificate of {url} is not trusted. Check the name, or set AWS_CA_BUNDLE to its issuer's file."
+            )
+        if self._is_unreachable(error):
+            return f"Nothing answers at {url}{' for the proxy' if proxy_for(url) else ''}. Check it, and https_proxy."
         return "Check the bucket, endpoint and credentials."
 
     def _client(self, retries: int = 0) -> Any:
@@ -119,9 +128,16 @@ class Bucket:
         prefix = f"{self.name}." if self.virtual_addressing or not self.endpoint else ""
         return f"{scheme or self.scheme or 'https'}://{prefix}{host}"
 
+    def _is_unreachable(self, error: Exception) -> bool:
+        """A proxy that cannot reach it sends a server error of its own."""
+        is_gateway_error = _BUSY.search(str(error)) and _NOT_FROM_S3.search(str(error))
+        return bool(
+            _UNREACHABLE.search(str(error)) or (is_gateway_error and proxy_for(self._url(self.presumed_region)))
+        )
+
     def _may_pass(self, error: Exception) -> bool:
         """An endpoint that has never answered is more likely misspelt, or out of this worker's reach."""
-        return bool(_BUSY.search(str(error)) or (_UNREACHABLE.search(str(error)) and _experience(self).has_answered))
+        return _experience(self).has_answered if self._is_unreachable(error) else bool(_BUSY.search(str(error)))
 
     def _patiently(self, request: Callable[[], Answer], given_up: threading.Event | None = None) -> Answer:
         known, given_up = _experience(self), given_up or threading.Event()
@@ -130,7 +146,7 @@ class Bucket:
             try:
                 answer = self._in_its_region(request)
             except OSError as error:
-                waited_s, unreachable = time.monotonic() - began, _UNREACHABLE.search(str(error))
+                waited_s, unreachable = time.monotonic() - began, self._is_unreachable(error)
                 known.has_answered |= not unreachable
                 known.is_troubled = self._may_pass(error)
                 if waited_s >= (PATIENCE_S if self._may_pass(error) else QUIET_S if unreachable else 0):

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pyarrow
 
+from hcnsim.analysis.store.files.aws_settings import without_secrets
 from hcnsim.analysis.store.files.bucket import Bucket
 from hcnsim.analysis.store.store_errors import StoreError, UnusableFolderError
 
@@ -34,7 +35,8 @@ class Folder:
         text = os.fspath(location)
         if not text.startswith("s3://"):
             if "://" in text:
-                raise UnusableFolderError(f"{text} is of an unknown kind. Use a local path or s3://bucket/folder.")
+                shown = without_secrets(text)
+                raise UnusableFolderError(f"{shown} is of an unknown kind. Use a local path or s3://bucket/folder.")
             return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
         path, _, query = text.removeprefix("s3://").partition("?")
         return cls(path.strip("/"), Bucket.named(path.partition("/")[0], query))

@@ -1,5 +1,6 @@
 """A folder in S3, on a mock that can be busy or in another region."""
 
+import base64
 import itertools
 import os
 import pickle
@@ -10,6 +11,7 @@ import sys
 import time
 from pathlib import Path
 from unittest import mock
+from urllib.parse import unquote
 
 import boto3
 import mock_s3
@@ -178,13 +180,65 @@ def test_https_proxy_is_for_amazon_and_for_endpoints_with_https(monkeypatch):
         proxy_for(bucket.Bucket("b", endpoint, None, "")._url("eu-west-3"))
         for endpoint in (None, "store:9000", "https://s3.campus", "http://store")
     ]
-    assert proxies == ["http://proxy:3128", "http://proxy:3128", None, None]
+    assert [proxy and (proxy["host"], proxy["port"]) for proxy in proxies] == [*[("proxy", 3128)] * 2, None, None]
+
+
+@pytest.mark.parametrize("password", ["a|b", "a@b/c#d?e=f", "a%7Cb"])
+def test_a_proxys_password_may_hold_anything(s3, closed_port, monkeypatch, password):
+    monkeypatch.setenv("http_proxy", s3.url.replace("://", f"://me:{password}@"))
+    assert Folder.at(f"s3://bucket/study?endpoint_override=http://{closed_port}").files() == []
+    assert (
+        base64.b64decode(s3.requests[0].headers["Proxy-Authorization"].split()[1]).decode() == f"me:{unquote(password)}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("location", "settings"),
+    [
+        ("s3://bucket/study", {"http_proxy": "socks5://me:sesame@127.0.0.1:1"}),
+        ("s3://me:sesame@bucket/study", {}),
+        ("s3://me:sesame/x@bucket/study", {}),
+        ("ftp://me:sesame@127.0.0.1/study?key=sesame", {}),
+        ("s3://bucket/study", {"AWS_ENDPOINT_URL_S3": "http://me:sesame@127.0.0.1:1"}),
+        ("s3://bucket/study", {"AWS_CONFIG_FILE": "broken"}),
+    ],
+)
+def test_no_message_shows_a_secret(s3, hcnsim, monkeypatch, location, settings):
+    write("broken", "aws_secret_access_key = sesame")
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    assert "sesame" not in "".join(hcnsim("run", "drops=1", f"output='{location}'", status=2)[1:])
+
+
+@pytest.mark.parametrize(
+    "page", ["", "<!DOCTYPE html><html><body><p>No such host<br></body></html>", "<html>No</html>"]
+)
+def test_a_proxys_own_503_is_not_a_busy_s3(s3, closed_port, monkeypatch, page):
+    monkeypatch.setenv("http_proxy", s3.url)
+    s3.refuse = lambda request: mock_s3.Response(page, 503)
+    with mock.patch.multiple(bucket, QUIET_S=0.1, PATIENCE_S=3), pytest.raises(StoreError, match="for the proxy"):
+        Folder.at(f"s3://bucket/study?endpoint_override=http://{closed_port}").files()
+
+
+def test_an_untrusted_certificate_is_named(s3):
+    server = mock_s3.MockS3(ssl_context="adhoc")
+    with mock.patch.object(bucket, "QUIET_S", 0), pytest.raises(StoreError, match=r"not trusted.*AWS_CA_BUNDLE"):
+        Folder.at(f"s3://bucket/study?endpoint_override={server.url}").files()
+    server.stop()
+
+
+def test_a_misspelt_profile_is_refused(s3, monkeypatch):
+    write("config", "[profile lab]")
+    monkeypatch.setenv("AWS_CONFIG_FILE", "config")
+    monkeypatch.setenv("AWS_PROFILE", "lba")
+    with pytest.raises(StoreError, match=r"no AWS profile lba.*Known: lab"):
+        Folder.at("s3://bucket/study")
 
 
 PROFILES = """
     [default]
     endpoint_url = http://{closed}
-    [profile plain]
+    [profile "my lab"]
     endpoint_url = {url}
     [profile by_service]
     endpoint_url = http://{closed}
@@ -200,13 +254,14 @@ PROFILES = """
 """
 
 
-@pytest.mark.parametrize("profile", ["plain", "by_service", "virtual"])
+@pytest.mark.parametrize("profile", ["my lab", "by_service", "virtual"])
 def test_a_profile_is_read_as_boto3_reads_it(s3, closed_port, profile, monkeypatch):
     write("config", PROFILES.format(url=s3.url, closed=closed_port))
     for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_REGION"):
         monkeypatch.delenv(name)
     monkeypatch.setenv("AWS_CONFIG_FILE", str(Path("config").absolute()))
-    monkeypatch.setenv("AWS_PROFILE", profile)
+    monkeypatch.setenv("AWS_PROFILE", "default")
+    monkeypatch.setenv("AWS_DEFAULT_PROFILE", profile)
     monkeypatch.setenv("http_proxy", s3.url)
     folder = Folder.at("s3://bucket/study")
     assert folder.s3.endpoint == boto3.Session().client("s3").meta.endpoint_url  # or this would look for Amazon
