@@ -18,7 +18,7 @@ from hcnsim.pipeline.sites.site_file import (
     checked_degrees,
     too_many,
 )
-from hcnsim.pipeline.sites.site_header import DEGREES, Header, find_header, listed
+from hcnsim.pipeline.sites.site_header import DEGREES, POINT, Header, find_header, listed
 
 KINDS = ("station", "user", "pair")
 _FARTHEST_M = 1e8
@@ -28,7 +28,7 @@ _FOUR_DECIMALS = re.compile(r"[.,]\d{4}")
 def read_csv(path: Path, text: str, *, is_whole: bool) -> SiteFile:
     """With `is_whole`, all rows must fit in one drop."""
     header = find_header(path, first_lines(path, text))
-    numeric = [*header.place, *header.receiver] if header.has_kinds else header.place
+    numeric = [name for name in (*header.place, *header.receiver) if name in header.used]
     found = rows_under(path, text, header.line, header.names, header.used, numeric)
     rows = list(_within_the_limit(path, found) if is_whole else found)
     if not header.has_kinds:
@@ -99,11 +99,23 @@ def _check_kind_and_cell(row: Row, header: Header, stations: Mapping[str, Row], 
 
 
 def _entry(row: Row, header: Header, numbers: Numbers) -> Entry:
+    if header.point:
+        return Entry(row.line, (_of_point(row.cells[header.point]),), is_marked=row.is_marked)
     kind, cell = (row.cells["kind"], row.cells["cell"]) if header.has_kinds else ("station", "")
     ends = (header.place, header.receiver) if kind == "pair" else (header.place,)
     read = _in_degrees if header.place == DEGREES else _in_metres
     is_fine = any(_FOUR_DECIMALS.search(row.cells[column]) for column in header.place)
     return Entry(row.line, tuple(read(row, columns, numbers) for columns in ends), kind, cell, is_fine, row.is_marked)
+
+
+def _of_point(cell: str) -> Coordinates:
+    found = POINT.fullmatch(cell)
+    if not found or not all(map(is_number, found.groups())):
+        raise BadRowError(f"{cell[:40]!r} is not of the form POINT(16.37 48.2).")
+    try:
+        return checked_degrees(float(found[2]), float(found[1]), ("the latitude", "the longitude"))
+    except BadRowError as error:
+        raise BadRowError(f"{error} A POINT has the longitude first, and no metres.") from None
 
 
 def _in_metres(row: Row, columns: tuple[str, str], numbers: Numbers) -> Coordinates:

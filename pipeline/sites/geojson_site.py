@@ -12,7 +12,9 @@ from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.sites.site_file import BadRow, BadRowError, Coordinates, Entry, SiteFile, checked_degrees, too_many
 
 _LINES_AND_AREAS = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
-_WGS84 = re.compile(r"CRS:?84|\b(4326|4258|4269|4979)\b")  # ETRS89 and NAD83 lie within two metres of it
+# EPSG keeps 4000 to 4999 mostly for datums in degrees; the few in metres fail the range of a latitude, and 4807 is in
+# grads. A datum moves all stations of a city alike, so distances hold.
+_IN_DEGREES = re.compile(r"CRS:?(84|83|27)|\b(?!4807)(4\d{3}|3824|3906|5340|6318|6365|6668|6706|7843|7844)\b")
 
 
 def read_geojson(path: Path, text: str, *, is_whole: bool) -> SiteFile:
@@ -21,6 +23,9 @@ def read_geojson(path: Path, text: str, *, is_whole: bool) -> SiteFile:
     for number, feature in enumerate(_features(path, text), start=1):
         try:
             geometry = feature.get("geometry", feature) if isinstance(feature, dict) else None
+            if geometry is None and isinstance(feature, dict):
+                passed_over["without a geometry"] += 1
+                continue
             site.entries += [Entry(number, (place,)) for place in _points(geometry, passed_over)]
         except BadRowError as error:
             site.bad_rows.append(BadRow(number, str(error)))
@@ -44,7 +49,7 @@ def _features(path: Path, text: str) -> list[Any]:
     features = (top.get("features") if top.get("type") == "FeatureCollection" else [top]) if type(top) is dict else None
     if not isinstance(features, list) or "type" not in top:
         raise InputError(f"{path} is JSON, but not GeoJSON. Export it as GeoJSON or CSV.")
-    if top.get("crs") and not _WGS84.search(crs := json.dumps(top["crs"])):
+    if top.get("crs") and not _IN_DEGREES.search(crs := json.dumps(top["crs"])):
         raise InputError(f"{path} has the crs {crs[:100]}. Export it in WGS84 degrees, EPSG:4326.")
     return features
 

@@ -22,7 +22,13 @@ _MOST_BYTES_OF_A_LIST = 128 << 20
 
 def read_layout(path: Path, near: str | None = None, cells: int = 0) -> Layout:
     """The whole file or, with `near`, the `cells` stations nearest to that place."""
-    site = _read(path, is_whole=near is None)
+    try:
+        site = _read(path, is_whole=near is None)
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in the memory that this process may take: reading a list needs about 20 times its "
+            "size. Keep only the rows of your region, and the columns of their places."
+        ) from None
     entries, bad_rows = site.entries, site.bad_rows
     if not any(entry.kind == "station" for entry in entries) or (near and site.has_kinds):
         site.refuse(bad_rows)

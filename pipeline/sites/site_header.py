@@ -11,6 +11,13 @@ from hcnsim.pipeline.sites.csv_sheet import Line, is_number
 
 METRES, DEGREES = ("x_m", "y_m"), ("lat", "lon")
 _DEGREES_NAME = re.compile(r"(rx_)?(?:(lat|latitude)|lon|lng|long|longitude)(?:_deg|_degrees|_dd|_wgs_?84)?")
+# Some also mean a plain length, so they count only where no column has an English name.
+_OTHER_LANGUAGES = {
+    "lat": "latitud latitudine breite breitengrad breedtegraad breddegrad leveysaste szerokość_geograficzna",
+    "lon": "longitud longitudine länge laenge längengrad laengengrad lengtegraad lengdegrad længdegrad pituusaste "
+    "długość_geograficzna",
+}
+POINT = re.compile(r"(?:srid=\d+;)?point ?z? ?\( ?([-+]?[\d.]+) ([-+]?[\d.]+)(?: [-+]?[\d.]+)? ?\)", re.IGNORECASE)
 _PART_OF_AN_ANGLE = re.compile(r"(lat|latitude)_(min|minutes|sec|seconds|dir|direction)")
 _WHOLE_PLACE = re.compile(r"(geo_?)?(coord(inate)?s?|point(_2d)?)|(the_)?geom(etry)?|wkt|shape|lat_?lo?ng?")
 _MOST_NAMES_SHOWN = 12
@@ -21,6 +28,7 @@ class Header:
     line: Line
     names: list[str]  # of the line's columns, with `latitude` as `lat`
     place: tuple[str, str]  # METRES or DEGREES
+    point: str | None = None  # a column of POINT(lon lat), which then holds the places
 
     @property
     def has_kinds(self) -> bool:
@@ -32,6 +40,8 @@ class Header:
 
     @property
     def used(self) -> list[str]:
+        if self.point:
+            return [self.point]
         return ["kind", "cell", *self.place, *self.receiver] if self.has_kinds else [*self.place]
 
     @property
@@ -68,12 +78,30 @@ def find_header(path: Path, lines: Iterable[Line]) -> Header:
                     "Add it, or rename the column kind if every row is a station."
                 )
             return Header(line, names, place)
+    if header := _above_points(seen):
+        return header
     raise _what_is_missing(path, seen)
+
+
+def _above_points(lines: Sequence[Line]) -> Header | None:
+    """The nearest line with names above the first that has a POINT in a cell of its own."""
+    for row in lines:
+        for column in (column for column, cell in enumerate(row.cells) if POINT.fullmatch(cell.strip())):
+            above = [line for line in lines if line.number < row.number and line.delimiter == row.delimiter]
+            named = [line for line in above if any(line.names[column : column + 1]) and "kind" not in line.names]
+            named = [line for line in named if not any(map(is_number, line.cells))]
+            likeliest = [line for line in named if _WHOLE_PLACE.fullmatch(line.names[column])] or named
+            return Header(likeliest[-1], likeliest[-1].names, DEGREES, likeliest[-1].names[column]) if named else None
+    return None
 
 
 def _with_short_names(line: Line) -> list[str]:
     matches = [(name, _DEGREES_NAME.fullmatch(name)) for name in line.names]
-    return [(match[1] or "") + ("lat" if match[2] else "lon") if match else name for name, match in matches]
+    names = [(match[1] or "") + ("lat" if match[2] else "lon") if match else name for name, match in matches]
+    if set(names).isdisjoint(DEGREES):
+        short = {word: name for name, words in _OTHER_LANGUAGES.items() for word in words.split()}
+        return [short.get(name.removesuffix("_wgs84"), name) for name in names]
+    return names
 
 
 def _what_is_missing(path: Path, lines: Sequence[Line]) -> InputError:

@@ -96,7 +96,7 @@ def test_all_bad_rows_are_named_at_once_and_a_part_only_warns_of_those_without_a
         ('<?xml version="1.0"?>\n<kml xmlns="k"><Document>', [], "site.csv is KML"),
         ('id,name,coordinates\n1,a,"48.2, 16.3"\n2,b;c;d;e;f,"48.3, 16.3"', [], "line 1: .* column coordinates"),
         ('id,name,spot\n1,a,"48.2, 16.3"\n2,b;c;d;e;f,"48.3, 16.3"', [], "line 1: .* among id, name, spot"),
-        (as_geojson(CITY[:2], [None]), [], "feature 3: it has no geometry"),
+        (as_geojson(CITY[:2], [{"type": "Spot"}]), [], "feature 3: it has no geometry"),
         (as_geojson([(139.7, 35.7)]), [], "longitude first"),
         (as_geojson(CITY[:2], crs={"properties": {"name": "EPSG:31256"}}), [], "31256.*WGS84"),
         (as_geojson([], [{"type": "Polygon"}]), [], "no points, only 1 Polygon"),
