@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -126,16 +126,43 @@ class SweepReport:
         """Write the tables. `figures` are the files of its drawing, which are in the folder already."""
         folder, tables = self.selection.folder, dict(self.files)
         self.files.update(figures)
-        listed = set(json.loads(folder.read(_OTHERS) or b"[]"))
+        listed = _listed(folder)
         others = {name for name in figures if not _OUR_FILE.fullmatch(name)}
         # What another run left beside a different summary would not agree with this one.
-        if (earlier := folder.read("summary.csv")) == self.files["summary.csv"]:
+        if folder.read("summary.csv") == self.files["summary.csv"]:
             others |= listed
-        elif earlier is not None:
-            for name in folder.files():
-                if name not in self.files and (name in listed or _OUR_FILE.fullmatch(name)):
-                    folder.remove(name)
-        folder.write_all(tables | ({} if others == listed else {_OTHERS: json.dumps(sorted(others)).encode()}))
+        else:
+            _remove_ours(folder, listed, but=self.files)
+        folder.write_all(tables | {_OTHERS: json.dumps(sorted(others)).encode()})
+
+
+def _listed(folder: Folder) -> set[str]:
+    """From a list that is cut short, the names that are whole."""
+    names = re.findall(r'"(?:[^"\\]|\\u[0-9a-f]{4})*"', (folder.read(_OTHERS) or b"").decode("ascii", "ignore"))
+    return {json.loads(name, strict=False) for name in names}
+
+
+def _remove_ours(folder: Folder, listed: Collection[str], but: Collection[str] = ()) -> None:
+    for name in folder.files():
+        if name not in but and (name in listed or _OUR_FILE.fullmatch(name)):
+            folder.remove(name)
+
+
+def remove_what_has_no_rows(folder: Folder) -> None:
+    """The tables and figures of sweeps, in or under a folder, whose rows are all gone."""
+    for sweep in (folder, *(folder / name for name in folder.subfolders())):
+        if sweep.read(".sweep.drawn.json") and not any(name.endswith(".parquet") for name in sweep.files("drops")):
+            tables = "summary.csv", "summary.tex", "gains.csv", "report.html", ".sweep.drawn.json", _OTHERS
+            _remove_ours(sweep, {*_listed(sweep), *tables})
+            remove_claims(sweep)
+            if sweep != folder:  # they may quote it, and are written anew if any rows are left
+                remove_claims(folder, "report.html")
+
+
+def remove_claims(folder: Folder, *more: str) -> None:
+    for name in ("claims.csv", "claims.tex", "claims.png", "claims.pdf", ".claims.drawn.json", *more):
+        if folder.read(name) is not None:
+            folder.remove(name)
 
 
 @dataclass(frozen=True)

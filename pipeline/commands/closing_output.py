@@ -11,7 +11,7 @@ from hcnsim.analysis.report.claim_comparison import compare
 from hcnsim.analysis.report.html_page import write_report
 from hcnsim.analysis.report.kept_figures import Picture
 from hcnsim.analysis.report.latex_tables import TOO_WIDE
-from hcnsim.analysis.report.publish import ClaimsReport, SweepReport
+from hcnsim.analysis.report.publish import ClaimsReport, SweepReport, remove_claims
 from hcnsim.analysis.store.columns import SCENARIO
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series, table_of
@@ -72,6 +72,8 @@ def show_report(
     drawn = figures_of([*([(folder, claims)] if claims else []), *_pictures(sweeps)], pool)
     if claims:
         claims.write(folder, drawn.pop(0))
+    else:
+        remove_claims(folder)
     for sweep, figures in zip(sweeps, drawn, strict=True):
         _write(sweep, figures)
     write_report(folder, sweeps, claims, problems)

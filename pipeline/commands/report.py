@@ -20,12 +20,13 @@ def main(arguments: Sequence[str]) -> int:
     labels, where = _pairs("--label", options.label), _pairs("--where", options.where)
 
     from hcnsim.analysis.figures.look import Look
-    from hcnsim.analysis.report.publish import SweepReport
+    from hcnsim.analysis.report.publish import SweepReport, remove_what_has_no_rows
     from hcnsim.analysis.store.files.folder import Folder
     from hcnsim.analysis.store.selection import select_stored
     from hcnsim.pipeline.commands.closing_output import show_report
     from hcnsim.pipeline.interactive.choices import chosen
 
+    remove_what_has_no_rows(Folder.at(options.folder))
     folder = Folder.at(options.folder).remembering()
     selections, damage = select_stored(folder)
     for error in damage:
