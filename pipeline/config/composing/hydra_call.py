@@ -23,8 +23,9 @@ from hcnsim.pipeline.config.composing.user_configs import (
     values_in,
     with_later_files_removable,
 )
-from hcnsim.pipeline.config.overrides import quoted
+from hcnsim.pipeline.config.overrides import key_of, quoted
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.value_checks import GROUPS
 
 HYDRA_VERSION = "1.3"
 _USUAL_PROVIDERS = ("hydra", "main", "command-line", "schema")
@@ -89,6 +90,8 @@ def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_numb
         )
         asks_hydra = any("${" in repr(value) and "hydra" in repr(value) for _, value in leaves(written))
         hydra_asks = "${" in repr([hydras_keys["sweeper"], hydras_keys["mode"]])
+        # What looks like a plain value may choose a file of a user's group.
+        has_own_group = any(key_of(text) in set(of_hydra.runtime.choices) - set(GROUPS) for text in overrides)
         sweep_file = of_hydra.runtime.choices.get("sweep")
         return Composition(
             written,
@@ -97,7 +100,7 @@ def composed_by_hydra(overrides: Sequence[str], invocation: Invocation, job_numb
             in_files,
             sweeper_params,
             of_hydra.mode == RunMode.MULTIRUN,
-            may_be_shared=not (has_other_sources or asks_hydra or hydra_asks),
+            may_be_shared=not (has_other_sources or asks_hydra or hydra_asks or has_own_group),
         )
 
 

@@ -105,3 +105,10 @@ def test_so_does_a_changed_environment_and_no_caller_spoils_the_next(monkeypatch
         assert compose(["scenario.cells=${oc.env:CELLS}"]).config["scenario"]["cells"] == cells
     compose([]).config["scenario"]["cells"] = 99
     assert compose([]).config["scenario"]["cells"] == 5
+
+
+def test_a_users_group_may_be_named_like_a_key():
+    for name, cells in (("small", 2), ("large", 9)):
+        write(f"conf/output/{name}.yaml", f"# @package _global_\noutput: {name}\nscenario: {{cells: {cells}}}")
+    configs = [compose([f"+output={name}"], Invocation("conf")).config for name in ("small", "large")]
+    assert [config["scenario"]["cells"] for config in configs] == [2, 9]
