@@ -58,6 +58,14 @@ def test_every_form_of_tensor_counts_by_its_content(form):
     assert same == again != other
 
 
+def test_a_sparse_tensor_is_never_made_dense():
+    tensors = [
+        torch.sparse_coo_tensor([[0], [at]], [value], (10**8, 10**8)) for at, value in ((1, 1), (1, 1), (2, 1), (1, 2))
+    ]
+    same, again, *others = (Fingerprint(tensor).digest for tensor in tensors)
+    assert same == again and len({same, *others}) == 3
+
+
 EXAMPLE = ROOT / "examples/graph_network.py"
 
 

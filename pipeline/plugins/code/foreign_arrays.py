@@ -17,9 +17,13 @@ def array_content(value: Any) -> tuple[str, tuple[int, ...], bytes] | None:
     if _pickles_by_content(value):
         return None
     plain = value
-    for step in ("detach", "cpu", "to_dense"):  # off the graph of gradients, off the GPU, and with its zeros
+    for step in ("detach", "cpu"):  # off the graph of gradients, and off the GPU
         with contextlib.suppress(Exception):
             plain = getattr(plain, step)()
+    if "sparse" in str(getattr(plain, "layout", "")):
+        entries = plain.to_sparse_coo().coalesce()
+        parts = [array_content(part) for part in (entries.indices(), entries.values())]
+        return f"sparse {value.dtype}", tuple(value.shape), b"".join(part[2] for part in parts if part)
     for convert in (_as_it_is, _through_a_list):
         with contextlib.suppress(Exception):
             numbers = convert(plain)
