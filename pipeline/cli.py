@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from hcnsim.kernels.native.code_cache import cache_folder
 from hcnsim.pipeline import interrupts
-from hcnsim.pipeline.errors import EXPECTED, InputError, exit_status, suggest, unsupported_platform
+from hcnsim.pipeline.errors import EXPECTED, OUT_OF_MEMORY, InputError, exit_status, suggest, unsupported_platform
 
 COMMANDS = ("run", "paper", "report", "inspect", "list", "merge")
 
@@ -28,6 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except EXPECTED as error:
         print(f"error: {error}", file=sys.stderr)
         return exit_status(error)
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
+        return 1
     except BrokenPipeError:  # as in `hcnsim --help | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -33,6 +33,7 @@ class UserCodeError(Exception):
         return f"{self.culprit} failed on drop {self.drop}{in_slot}:\n{self.problem}"
 
 
+OUT_OF_MEMORY = "This process is out of memory. Give it more (see ulimit -v), or ask for fewer links or drops at once."
 EXPECTED = (InputError, SettingError, RunError, StoreError)
 
 

@@ -77,7 +77,7 @@ class Drops:
                 yield views
 
         try:
-            with naming_the_drop(indices, lambda drop: of_drops([drop])):
+            with memory.naming_the_size(self.scenario), naming_the_drop(indices, lambda drop: of_drops([drop])):
                 yield from of_drops(indices)
         except UserCodeError as error:
             raise RunError(str(error)) from error

@@ -19,6 +19,7 @@ from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Geometry, Model, Scenario
 from hcnsim.pipeline.config.cases import Allocator, Case
 from hcnsim.pipeline.config.points import Point
+from hcnsim.pipeline.memory import naming_the_size
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.tasks.simulation import user_channels, user_geometry
@@ -54,7 +55,7 @@ def simulate(case: Case, instances: Instances, seed: int, drops: range) -> Itera
     """The long run of each batch of these drops."""
     scenario = scenario_of(case.point, instances)
     fewest_drops = _DROPS_A_CALL if any(allocator.plugin.is_batched for allocator in case.allocators) else 1
-    with naming_the_drop(drops, functools.partial(slots_of_drop, case, instances, seed)):
+    with naming_the_size(scenario), naming_the_drop(drops, functools.partial(slots_of_drop, case, instances, seed)):
         for plans in _gathered(plan_batches(scenario, seed, drops), fewest_drops):
             slots = (opening := Opening()).watching(_slot_by_slot(case, instances, plans))
             whole = _long_runs(slots) if scenario.slots > 1 else next(slots)
