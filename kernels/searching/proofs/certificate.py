@@ -24,7 +24,7 @@ from hcnsim.kernels.searching.proofs.tree import foresee, prove
 
 ROUNDING = 1e-9  # a margin, far above the rounding error of the sums in float64
 
-_PLANNED_SHARE = 0.25  # of the budget, for the proof. The foresight can be off, and a proof that is cut short is loose
+_PLANNED_SHARE = 0.35  # of the budget, for the proof. The foresight can be off, and a proof that is cut short is loose
 _SLACK_FOR_AN_E_FOLD = 0.024  # about what shrinks a tree by a factor of e, as a share of the rate
 _MOST_TILT = 0.8
 
@@ -104,7 +104,8 @@ class _Planner:
             if self.steps >= self._budget // 2:
                 nothing = np.zeros((len(priced), self._n_pairs))
                 return fitting or _Plan(prices.of_pair_bps, slack, enough_bps, nothing[:, 0], nothing)
-            steps, parts, sampled = zip(*map(foresee, priced, enough_bps, [self._state] * len(priced)), strict=True)
+            trees = [foresee(*both, self._state, self._budget // 2) for both in zip(priced, enough_bps, strict=True)]
+            steps, parts, sampled = zip(*trees, strict=True)
             self._sampled += sum(sampled)
             plan = _Plan(prices.of_pair_bps, slack, enough_bps, np.array(steps), np.array(parts))
             e_folds = math.log(min(sum(steps), 1e300) / (_PLANNED_SHARE * self._budget))

@@ -63,7 +63,7 @@ class Market:
             tried_bps = prices.of_pair_bps
             if not is_last_try and self._best_prices is not None:  # the duals swing widely from round to round
                 tried_bps = tried_bps + _SMOOTHING * (self._best_prices - tried_bps)
-            bound_bps, added = cover @ tried_bps, 0
+            bound_bps, added = float(cover @ tried_bps), 0
             for kind, known_bps in enumerate(prices.profit_bps):
                 starts = [members for of, members in in_use if of == kind]
                 sets, added_bps = self._walk(kind, tried_bps, known_bps + worthwhile_bps, starts, is_last_try)

@@ -49,21 +49,21 @@ def _search(band: Band, nodes: Nodes, enough: float, budget: int) -> tuple[float
     return most, steps
 
 
-def foresee(priced: Priced, enough_bps: float, state: Words) -> tuple[float, Floats, int]:
+def foresee(priced: Priced, enough_bps: float, state: Words, budget: int) -> tuple[float, Floats, int]:
     """About how many steps a proof takes, each pair's mean part in its open ceilings, and the steps taken to say so."""
     band = priced.band
-    return _sample(band, room_for(band, 4 * (_SAMPLE + 2)), priced.from_bps(enough_bps), state)
+    return _sample(band, room_for(band, 4 * (_SAMPLE + 2)), priced.from_bps(enough_bps), state, budget)
 
 
 @entry
-def _sample(band: Band, nodes: Nodes, enough: float, state: Words) -> tuple[float, Floats, int]:
+def _sample(band: Band, nodes: Nodes, enough: float, state: Words, budget: int) -> tuple[float, Floats, int]:
     """Level by level, in the two halves of the slots by turns. Each node stands for `weight` of its level."""
     slots = len(nodes.profit)
     weight, excess, branch = np.ones(slots), np.zeros(slots), np.zeros(slots, np.int64)
     parts, level, start = np.zeros(band.n_pairs), np.zeros(slots, np.int64), 0
     foreseen, opened, steps, end = 0.0, 1e-9, 0, 1
     open_root(band, nodes, 0)
-    while end > start:
+    while end > start and steps <= budget:
         for slot in range(start, end):
             foreseen += weight[slot] * (nodes.n_candidates[slot] + 1)
             steps += nodes.n_candidates[slot] + 1
