@@ -37,6 +37,7 @@ def blocks(page, language):
 def commands_in(file):
     text = "".join(blocks(file, "sh")) if file.suffix == ".md" else file.read_text()
     lines = re.findall(r"^(?:#.*: )?hcnsim ((?:run|inspect|report|list) .*?)(?:  .*)?$", text, re.MULTILINE)
+    lines += [f"run {cell}" for cell in re.findall(r"\? \| `(.*?)` \|", file.read_text())]  # the table of questions
     return [shlex.split(line) for line in lines]
 
 
