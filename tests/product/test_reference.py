@@ -24,6 +24,8 @@ from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.tasks.simulation import rows, simulate
 
+pytestmark = pytest.mark.slow
+
 RELEASED = ROOT / "tests/released"
 OWN_SWEEPS = json.loads((RELEASED / "sweeps.json").read_text())
 SETS = sorted(path.name for path in reference.DATA.iterdir())
@@ -54,7 +56,6 @@ def study():
 
 
 @pytest.mark.parametrize("program", ["program.py", "program2.py", "program3.py"])
-@pytest.mark.slow
 def test_a_program_that_uses_every_released_name(capsys, program):
     runpy.run_path(str(RELEASED / program))
     assert "every released name works" in capsys.readouterr().out
@@ -76,7 +77,6 @@ def test_numbers_are_those_that_every_release_of_this_model_stored():
 
 
 @pytest.mark.parametrize("name", SETS)
-@pytest.mark.slow
 def test_every_stored_set_opens_whole_and_reading_changes_no_file(hcnsim, name):
     shutil.copytree(reference.DATA / name, "outputs")
     before = contents()

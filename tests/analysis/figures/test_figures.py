@@ -31,6 +31,8 @@ from hcnsim.analysis.store.selection import select_stored
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.closing_output import _as_in_paper
 
+pytestmark = pytest.mark.slow
+
 
 def stored_claims():
     return compare([(one, summarise(one)) for one in select_stored(Folder.at("outputs"))[0]], _as_in_paper)
@@ -162,7 +164,6 @@ def test_a_pdf_embeds_the_outline_of_each_character_whatever_was_drawn_before():
     assert pdf_of("Rate") == first
 
 
-@pytest.mark.slow
 def test_the_report_takes_the_same_choices_also_under_jupyters_backend():
     run("sweep=blockage", *SMALL, "drops=4")
     choices = "--style", "column", "--allocators", "hcn_heu,mmw", "--label", "hcn_heu=Proposed"

@@ -12,6 +12,8 @@ from support import SMALL, run
 from hcnsim.analysis.report.aligned_numbers import HIDE, SHOW, aligned_estimates
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 CELLS = "+sweep.over.cells=[1,2]"
 
 
@@ -125,7 +127,6 @@ def test_a_cdf_says_what_it_leaves_out_and_far_values_squeeze_nothing():
     assert api.plot(folder, metric="rate_bps").axes[0].get_xlim()[0] > 0.1
 
 
-@pytest.mark.slow
 def test_eps_has_no_type_3_font_and_missing_characters_are_spoken_of(hcnsim, capsys):
     folder = sweep("a", *SMALL)
     api.plot(folder, labels={"mmw": "Случайный γ"}).savefig(eps := io.BytesIO(), format="eps")

@@ -56,6 +56,7 @@ def assert_same_as_pseudocode(point, drop, patience):
         *("mm-wave beyond float32", "cellular beyond float32"),
     ],
 )
+@pytest.mark.slow
 def test_heuristic_makes_the_same_moves_as_the_pseudocode(either_way, changes):
     switches = [assert_same_as_pseudocode(scenario(**changes), drop, (10, 3, 1)[drop % 3]) for drop in range(6)]
     assert sum(map(len, switches)) >= 6

@@ -9,6 +9,8 @@ from support import SMALL, run, stored, write
 
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 OWN = """
     import numpy as np
     from hcnsim.pipeline import api
@@ -166,7 +168,6 @@ def test_a_class_is_built_once_with_its_parameters():
     ],
     ids=["no users", "no mm-wave", "no links"],
 )
-@pytest.mark.slow
 def test_networks_that_lack_something_run_resume_and_replay(hcnsim, computed, overrides):
     settings = "scenario.pairs_min=0", *overrides, "drops=8", "links=true", "gain_tables=true"
     hcnsim("run", "executor=inline", *settings)

@@ -21,6 +21,8 @@ from hcnsim.analysis.store.selection import select_stored
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.paper import SWEEPS
 
+pytestmark = pytest.mark.slow
+
 INLINE = ("run", "executor=inline", *SMALL)
 
 
@@ -45,7 +47,6 @@ def figures():
 
 
 @pytest.mark.draws
-@pytest.mark.slow
 def test_the_paper_from_end_to_end(hcnsim):
     out = hcnsim("paper", "executor=inline", "drops=30", "allocator.hcn.draw=uniform").out
     for sweep in SWEEPS:
@@ -227,7 +228,6 @@ def test_inspect_replays_exactly_the_stored_numbers(hcnsim):
     assert "not stored" in hcnsim("inspect", *settings, "scenario.cells=2", "drop=60").out
 
 
-@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_file_gets_plain_lines(hcnsim):
     ours, theirs = pty.openpty()
     with subprocess.Popen([HCNSIM, *INLINE, "drops=50000"], stderr=theirs, env=os.environ | {"TERM": "xterm"}):

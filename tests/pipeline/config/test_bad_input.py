@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from support import command
 
+pytestmark = pytest.mark.slow
+
 CASES = [
     ("scenario.celss=3", "Did you mean scenario.cells?"),
     ("+scenario.celss=3", "Did you mean scenario.cells?"),

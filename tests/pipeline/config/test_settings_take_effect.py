@@ -15,6 +15,8 @@ from hcnsim.pipeline.config.composing.jobs import checked_jobs, expand
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SITE = ROOT / "examples/site.csv"
 
 
@@ -92,7 +94,6 @@ def test_and_one_in_a_file_on_hydras_search_path():
     assert len(said) == 1 and said[0].startswith("scenario.speed_mps=3 in sweep/own.yaml has no effect")
 
 
-@pytest.mark.slow
 def test_no_shipped_file_warns():
     for group in ("sweep", "scenario"):
         for file in (ROOT / "conf" / group).glob("*.yaml"):
@@ -107,7 +108,6 @@ def test_the_api_and_the_paper_heed_hydras_sweeper_params(monkeypatch):
     assert len(paper._requests(["+hydra.sweeper.params={seed:'3,4'}"], Invocation())) == 6
 
 
-@pytest.mark.slow
 def test_one_command_has_one_time():
     output = "output=o/${now:%H-%M-%S.%f}"
     jobs = checked_jobs([output, "seed=0,1,2"], Invocation(), build_request, multirun=True)

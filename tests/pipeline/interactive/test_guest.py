@@ -12,6 +12,8 @@ from support import SMALL, command, comparable, run, write
 from hcnsim.kernels.allocators import BUILT_IN
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 
 def test_threads_get_the_answers_and_the_warnings_that_each_would_get_alone(capsys):
     write("band", "3")
@@ -54,7 +56,6 @@ HOST = """
 """
 
 
-@pytest.mark.slow
 def test_a_callers_own_hydra_multirun_goes_on_as_it_was():
     write("study.py", HOST)
     out = command("study.py", "-m", "cells=2,3", "hydra.sweep.dir=sweep", program=(sys.executable,)).out

@@ -16,6 +16,8 @@ from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 
 def test_running_again_computes_only_what_is_missing(computed):
     steps = [
@@ -141,7 +143,6 @@ def test_an_unwritable_folder_is_refused_before_ray_starts(hcnsim):
     assert "file/inside" in message and "Not a directory" in message and "Ray" not in message
 
 
-@pytest.mark.slow
 def test_two_commands_in_one_folder():
     common = "run", "executor=inline", *SMALL
     with (

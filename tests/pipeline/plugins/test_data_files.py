@@ -23,6 +23,8 @@ from hcnsim.pipeline.plugins.files import data_files
 from hcnsim.pipeline.plugins.files.file_watch import Watch
 from hcnsim.pipeline.plugins.instance import Instance
 
+pytestmark = pytest.mark.slow
+
 MINE = ("allocator=[]", "+allocator.mine._target_=mine.choose", *SMALL, "drops=12")
 CHOOSE = "\ndef choose(network, rng, path=None): return [int(band(network, path))] * network.n_pairs\n"
 
@@ -427,7 +429,6 @@ def test_a_library_installed_with_target_is_not_the_users_code(monkeypatch, comp
         sys.modules.pop("shelf", None)
 
 
-@pytest.mark.slow
 def test_the_standard_library_behind_a_link_is_not_the_users_data():
     write("mine.py", "def band(*_):\n import colorsys\n return 3 + len(open(colorsys.__file__).read(0))" + CHOOSE)
     Path("link").symlink_to(Path(os.__file__).parent)

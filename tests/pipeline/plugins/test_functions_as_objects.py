@@ -11,6 +11,8 @@ from support import SMALL, command, run, stored, write
 
 from hcnsim.pipeline import api
 
+pytestmark = pytest.mark.slow
+
 CELLS = {
     "constant": "def mine(network, rng): return [BAND] * network.n_pairs",
     "helper": "def band(): return BAND\ndef mine(network, rng): return [band() for _ in range(network.n_pairs)]",

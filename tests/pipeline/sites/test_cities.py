@@ -17,6 +17,8 @@ from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
 from hcnsim.pipeline.sites.layout import read_layout
 
+pytestmark = pytest.mark.slow
+
 NEAR = "scenario.layout_near=[48.2,16.37]"
 _RANDOM = random.Random(4)
 CITY = [(round(_RANDOM.gauss(48.2, 0.02), 6), round(_RANDOM.gauss(16.37, 0.03), 6)) for _ in range(7000)]
@@ -168,7 +170,6 @@ def test_whatever_the_bytes_the_answer_is_a_layout_or_a_clear_refusal(content, n
             assert layout.stations and all(math.isfinite(x) and math.isfinite(y) for x, y in layout.stations)
 
 
-@pytest.mark.slow
 def test_no_file_takes_time_that_grows_with_the_square_of_its_size():
     """Any such reader would take hours over these, and not the seconds that they take."""
     script = """

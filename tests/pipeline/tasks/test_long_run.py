@@ -14,6 +14,8 @@ from support import SMALL, Process, request_for, run, stored, wait_for, write
 from hcnsim.pipeline import api
 from hcnsim.pipeline.tasks.simulation.simulate import simulate
 
+pytestmark = pytest.mark.slow
+
 FAIR = *SMALL, "scenario.slots=7", "scenario.weights=proportional_fair", "scenario.fair_memory=0.8"
 FADING = "scenario.mmwave_fading=per_link", "scenario.fading=per_link", "scenario.slot_correlation=0.8"
 LATE = "scenario.speed_mps=300", "scenario.allocation_age_s=0.001", "scenario.fading_known=aged"
@@ -182,7 +184,6 @@ def test_memory_does_not_grow_with_the_slots():
     assert peak_bytes(600)[0] < 1.5 * peak_bytes(30)[0]
 
 
-@pytest.mark.slow
 def test_a_drop_of_a_million_slots_answers_ctrl_c():
     write("mine.py", "def f(network, allocation):\n if network.slot == 50: open('busy', 'w').close()")
     with Process("run", "scenario.slots=1e6", "drops=1", "+metrics.f._target_=mine.f") as process:

@@ -12,6 +12,8 @@ from support import SMALL, run, stored, write
 from hcnsim.pipeline import api
 from hcnsim.pipeline.tasks.spot_check import SpotCheck
 
+pytestmark = pytest.mark.slow
+
 MINE = ("allocator=[]", "+allocator.mine._target_=mine.choose", *SMALL, "drops=6")
 IMPORTS = "import os, subprocess, time, numpy, polars\nfrom hcnsim.pipeline import api\n"
 CHANGED = "no longer gives the results"
