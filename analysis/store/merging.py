@@ -13,7 +13,7 @@ from hcnsim.analysis.store.drop_ranges import in_words, runs, shared, without
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.inventory import Inventory
 from hcnsim.analysis.store.migration import dated_versions, migrate
-from hcnsim.analysis.store.series import table_of
+from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
 from hcnsim.analysis.store.store_errors import DamagedShardError
 from hcnsim.analysis.store.versions import read_versions, record
 from hcnsim.analysis.store.writing import Rows, add_rows, rows_of, set_aside
@@ -33,13 +33,16 @@ def merge_sweep(source: Folder, target: Folder, warn: Callable[[str], None]) -> 
     """Where both have a drop, the target's rows stay."""
     entries, merged = source.entries(), Merged()
     inventory = Inventory.of(sorted(entries))
-    sound = {}
+    sound, damaged = {}, []
     for name in [*inventory.names(), *inventory.strays]:  # one of a newer format stops us before any change
         try:
             if shard := shards.read(source, name, []):
                 sound[name] = shard.series
         except DamagedShardError as error:
             merged.problems.append(f"{error} It is left out.")
+            damaged.append(name)
+    for name in damaged:  # a stored drop has the numbers that its allocator reported, so without them it stays out too
+        sound.pop(name.replace(OWN_NUMBERS, "drops", 1), None)
     migrate(target, inventory.firsts, warn)
     stand_ins = dated_versions((entries[name][1], series) for name, series in sound.items())
     for version in ({version.id: version for version in stand_ins} | read_versions(source)).values():

@@ -124,3 +124,13 @@ def test_any_version_can_be_the_baseline(hcnsim):
     hcnsim("report", "outputs", "--baseline", "mine (v2)")
     assert set(pl.read_csv("outputs/point/summary.csv")["baseline_label"].drop_nulls()) == {"mine (v2)"}
     assert "not known" in hcnsim("report", "outputs", "--baseline", "mine (v3)", status=2).err
+
+
+def test_drops_whose_reported_numbers_are_damaged_are_not_merged_without_them(hcnsim):
+    def mine(network, rng):
+        return api.Allocation([0] * network.n_pairs, metrics={"answer": 42})
+
+    run(*SMALL, "drops=3", "allocator=mmw", "output=source", allocators={"mine": mine})
+    next(Path("source/point/metrics/own").rglob("*.parquet")).write_bytes(b"cut")
+    hcnsim("merge", "source", "outputs", status=1)
+    assert set(stored()["allocator"]) == {"mmw"}
