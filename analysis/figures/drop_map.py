@@ -82,6 +82,8 @@ def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
             _draw_beams(ax, tx, rx, link["link"], colour, site)
         if len(links) <= (_MOST_NAMED if is_roomy else _MOST_NAMED / 4):
             ax.annotate(str(link["link"]), tx, xytext=(2, 2), textcoords="offset points", fontsize=6)
+    ax.update_datalim(ax.dataLim.padded(0.02 * max(ax.dataLim.size)).get_points())  # a road has next to no height
+    ax.autoscale_view()
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     ax.grid(False)
 
