@@ -190,10 +190,10 @@ def test_a_node_that_lacks_a_library_is_named(cluster, library):
     assert "Traceback" not in said
 
 
-def test_tasks_that_need_a_gpu_call_for_the_whole_cluster(cluster):
+def test_tasks_that_need_a_gpu_call_for_one_node_at_first(cluster):
     with cluster.run("sweep=cells", "drops=5", "+allocator.mmw._resources_.gpus=1") as process:
         wait_for(lambda: "No node can run" in process.err)
-        wait_for(lambda: cluster.order("ask the autoscaler") == "[4,0]")
+        assert cluster.order("ask the autoscaler") == "[1,0]"
 
 
 def test_tasks_get_their_resources_or_wait_for_a_node(cluster):
