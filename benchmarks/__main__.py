@@ -24,6 +24,7 @@ SECTIONS = {
         commands.multirun,
         stages.profile,
         stages.large_network,
+        stages.wrap_around,
         commands.startup,
         scaling.workers,
         scaling.driver,

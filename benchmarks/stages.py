@@ -9,6 +9,7 @@ from unittest import mock
 
 from benchmarks.measure import Baseline, best_s, scenario, session, show
 from hcnsim.kernels.radio import batches
+from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.channel import path_gains
 from hcnsim.kernels.randomness import streams
 from hcnsim.kernels.searching import screened_heuristic
@@ -68,3 +69,12 @@ def large_network(baseline: Baseline) -> None:
         show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")
         per_path_s.append(seconds / paths)
     show("time per link squared, 50 cells over 5", per_path_s[1] / per_path_s[0], "×", at_most=1)
+
+
+def wrap_around(baseline: Baseline) -> None:
+    """The gain tables of 19 hexagonal cells."""
+    for name in ("paper", "urban_micro"):
+        lattice = f"scenario={name}", "scenario.placement=hexagonal", "scenario.cells=19"
+        points = (scenario(*lattice, f"scenario.wrap_around={wrapped}") for wrapped in (False, True))
+        flat_s, wrapped_s = (best_s(functools.partial(one_drop, point, 0, 0), 20) for point in points)
+        show(f"{name}: with wrap_around", wrapped_s / flat_s, "× without", at_most=5)
