@@ -150,10 +150,12 @@ class RayPool:
 
     def _references(self, task: Task[object]) -> dict[str, Any]:
         """To the contents of its data files, which Ray is given once. A worker fetches only those that it lacks."""
-        for files in task.files:
+        # With any object in its store, Ray ends a driver whose own node dies before that can say how to go on.
+        needed = [files for files in task.files if files.digests]
+        for files in needed:
             if files.key not in self._sent:
                 self._sent[files.key] = ray.put(files.contents())
-        return {files.key: self._sent[files.key] for files in task.files}
+        return {files.key: self._sent[files.key] for files in needed}
 
     def _may_call_for_a_node(self, resources: Resources) -> bool:
         """Whether another task that fits no node may wait in Ray. Half of the cap stays free for those that do fit."""
