@@ -16,8 +16,8 @@ from hcnsim.kernels.radio.scenario import FullPower, Scenario
 from hcnsim.kernels.radio.slots import Channel
 from hcnsim.kernels.randomness.streams import Streams
 
-# Small enough to stay in the processor's cache, large enough to spread NumPy's cost per call.
-BATCH_BYTES = 4 << 20
+# Small enough for the processor's last cache, large enough to spread NumPy's cost per call.
+BATCH_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
