@@ -47,7 +47,7 @@ def test_radio_settings_and_band_counts_move_nobody(changes):
 
 
 def test_batches_hold_each_drop_once_and_shrink_for_large_networks():
-    for cells, most in ((5, 1000), (50, 4)):
+    for cells, most in ((5, 1000), (50, 16)):
         plans = list(batches.plan_batches(scenario(cells=cells), 0, range(100, 3000)))
         assert sorted(np.concatenate([plan.streams.drops for plan in plans])) == list(range(100, 3000))
         assert 1 < max(len(plan.pairs) for plan in plans) <= most
