@@ -175,7 +175,8 @@ def test_any_output_path(hcnsim, output, monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     hcnsim("run", "executor=inline", "drops=2", "allocator=mmw", *SMALL, f"output={output}")
     assert (Path(output).expanduser() / "point/summary.csv").is_file()
-    assert [path.name for path in Path().iterdir()] == [output.removeprefix("~/")]
+    # The first run of a process keeps its compiled code in this home.
+    assert {path.name for path in Path().iterdir()} - {".cache"} == {output.removeprefix("~/")}
 
 
 @pytest.mark.slow
