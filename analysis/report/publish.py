@@ -133,7 +133,7 @@ class SweepReport:
             others |= listed
         else:
             _remove_ours(folder, listed, but=self.files)
-        folder.write_all(tables | {_OTHERS: json.dumps(sorted(others)).encode()})
+        folder.write_all(tables | ({} if others == listed else {_OTHERS: json.dumps(sorted(others)).encode()}))
 
 
 def _listed(folder: Folder) -> set[str]:

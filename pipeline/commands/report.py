@@ -26,8 +26,9 @@ def main(arguments: Sequence[str]) -> int:
     from hcnsim.pipeline.commands.closing_output import show_report
     from hcnsim.pipeline.interactive.choices import chosen
 
-    remove_what_has_no_rows(Folder.at(options.folder))
-    folder = Folder.at(options.folder).remembering()
+    folder = Folder.at(options.folder)
+    remove_what_has_no_rows(folder)
+    folder = folder.remembering()
     selections, damage = select_stored(folder)
     for error in damage:
         print(f"error: {error} It is left out. Run its sweep again to recompute it.", file=sys.stderr)
