@@ -4,6 +4,7 @@ The release runs on this environment's libraries, so only hcnsim's own code diff
 """
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -12,14 +13,22 @@ import pytest
 from reference import SWEEPS
 from support import KEY, ROOT, command
 
-RELEASE = "2fc9c15"
+RELEASE = "113a47e"
 
 _EVERY = "allocator=[hcn_heu,mmw,hcn,mmw_1,greedy,coalition,search,joint,wmmse,power_control,fplinq,greedy_on_off]"
 _FADING = ["scenario.fading=per_link", "scenario.mmwave_fading=per_link", "scenario.shadowing_db=5"]
 _ODD = ["scenario.mui_factor=0.37", "scenario.snr_gap_db=2.3", "scenario.reuse_factor=2", "scenario.misalignment_deg=3"]
 _TABLES = ["links=true", "gain_tables=true"]
-_LATER = "own_numbers", "slots", "apart"
-QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items() if name not in _LATER} | {
+_FAIR = ["scenario.slots=12", "scenario.weights=proportional_fair", "links=true"]
+_APART = ["scenario.fading=per_band", "scenario.mmwave_fading=per_band"]
+_LATE = ["scenario.speed_mps=9", "scenario.allocation_age_s=0.001", "scenario.fading_known=aged"]
+_OWN = [
+    "+allocator.plain._target_=own_slots.taking_turns",
+    "+allocator.batched._target_=own_slots.heaviest",
+    "+metrics.worst._target_=own_slots.worst_mean",
+]
+_LATTICE = ["scenario.placement=hexagonal", "scenario.cells=7", "scenario.pairs_max=3", "scenario.wrap_around=true"]
+QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items()} | {
     "paper": ["drops=5000"],
     "every": [_EVERY, "drops=100", *_TABLES],
     "wide": [_EVERY, "drops=40", "scenario.cellular_bandwidth_hz=6e8", "+sweep.over.mmwave_bands=[1,4]"],
@@ -37,6 +46,19 @@ QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items(
     "bound": ["allocator=certified", "drops=3", "scenario.pairs_min=7", "scenario.pairs_max=7"],
     "large": ["allocator=[hcn_heu,greedy,search_quick]", "drops=2", "scenario.area_m=400", "+sweep.over.cells=[30,90]"],
     "huge": ["allocator=hcn_heu", "drops=1", "scenario.area_m=800", "scenario.cells=320"],
+    "fair_slots": [_EVERY, "drops=10", *_FAIR, "scenario.cellular_bandwidth_hz=6e8", "allocator.joint.effort=0.1"],
+    "fair_heuristic": ["drops=300", *_FAIR],
+    "fair_benchmark": [
+        *("scenario=link_scheduling", "allocator=[fplinq,wmmse,power_control]", "drops=50", *_FAIR),
+        *("scenario.mmwave_fading=per_link", "scenario.slot_correlation=0.9"),
+    ],
+    "late_slots": ["drops=20", *_FAIR, *_FADING, *_ODD, *_LATE, "scenario.gain_error_db=2", *_OWN],
+    "new_fading": ["drops=20", *_FAIR, *_APART, *_OWN, "scenario.slot_correlation=0", "+sweep.over.fading_m=[1,2.5]"],
+    "slow_fading": ["drops=20", *_FAIR, *_APART, "scenario.speed_mps=0.3", "+sweep.over.fading_m=[1,0.7]"],
+    "floors_in_slots": ["allocator=search_floor_3G", "drops=5", "scenario.slots=3", *_FADING, *_LATE],
+    "wrapped": ["scenario=urban_micro", "drops=20", *_LATTICE, *_TABLES],
+    "street": ["+scenario.geometry._target_=own_street.street", "drops=30", *_TABLES],
+    "own_channel": ["scenario.path_loss=own_channel.loss", "drops=20", "scenario.slots=3", "scenario.speed_mps=9"],
 }
 
 _PROGRAM = """
@@ -57,16 +79,12 @@ def outputs(tmp_path_factory):
     subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
     subprocess.run([*install, "--target", installed, source], check=True)
+    for folder in (then, now):
+        shutil.copytree(ROOT / "tests/released/study", folder, dirs_exist_ok=True)
     python = sys.executable, "-c", _PROGRAM
     command(installed, json.dumps(QUESTIONS), program=python, cwd=then, env={"PYTHONPATH": str(installed)})
     command("", json.dumps(QUESTIONS), program=python, cwd=now)
     return then / "outputs", now / "outputs"
-
-
-def _but_for_the_bound(rows):
-    """`certified` has a new bound, and so a new id. Its allocation is as it was."""
-    kept_id = pl.when(allocator="certified").then(pl.lit("")).otherwise("allocator_id").alias("allocator_id")
-    return rows.with_columns(kept_id).drop("upper_bound_bps", strict=False)
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
@@ -75,6 +93,6 @@ def test_rows_equal_those_of_the_release(outputs, name):
     assert "drops" in tables
     for table in tables:
         then, now = (pl.read_parquet(f"{output}/{name}/{table}/**/*.parquet") for output in outputs)
-        then, now = (_but_for_the_bound(rows).sort(KEY, maintain_order=True) for rows in (then, now))
+        then, now = (rows.sort(KEY, maintain_order=True) for rows in (then, now))
         differing = [column for column in then.columns if not now[column].equals(then[column])]
         assert [column for column in differing if column != "runtime_s"] == []

@@ -55,7 +55,7 @@ def study():
     shutil.copytree(reference.DATA / "format1-plugins", "outputs")
 
 
-@pytest.mark.parametrize("program", ["program.py", "program2.py", "program3.py"])
+@pytest.mark.parametrize("program", ["program.py", "program2.py", "program3.py", "program4.py"])
 def test_a_program_that_uses_every_released_name(capsys, program):
     runpy.run_path(str(RELEASED / program))
     assert "every released name works" in capsys.readouterr().out
@@ -166,6 +166,19 @@ def test_batched_functions_partials_and_names_that_came_later_find_their_release
     summary, values = pl.read_csv("outputs/cell/summary.csv").filter(allocator="mmw"), stored(table="metrics")
     for name in ("geometric_mean_rate_bps", "slots", "rough_intervals"):
         assert summary[name].item() == pytest.approx(values.filter(allocator="mmw", metric=name)["value"].mean())
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's id holds the bytecode of its Python")
+@pytest.mark.parametrize("name", ["slots", "street"])
+def test_slots_memories_and_a_geometry_find_their_released_rows(computed, name):
+    shutil.copytree(RELEASED / "study", ".", dirs_exist_ok=True)
+    shutil.copytree(reference.DATA / "format4-cell" / name, f"outputs/{name}")
+    run_cell = runpy.run_path("own_slots.py", run_name="__main__")["run"]
+    assert comparable(run_cell(name, "drops=4")).equals(comparable(api.load(reference.DATA / "format4-cell" / name)))
+    assert computed == []
+    run_cell(name, "drops=6"), run_cell(name, "drops=6", "output=fresh")
+    for table in ("drops", "links", "metrics"):
+        assert_frame_equal(stored(table=table), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
 
 
 @pytest.mark.parametrize("writes", [2, 5, 8, 11])
