@@ -37,7 +37,9 @@ class _Judge(NamedTuple):
 
 
 def serves(tables: Tables) -> bool:
-    return tables.n_pairs <= _MOST_PAIRS and tables.signal.shape[1] == 2 and math.isinf(tables.max_bps_per_hz)
+    """Not under weights: the screen's doubt follows the widest link, and the ledger alone is then far quicker."""
+    is_plain = tables.signal.shape[1] == 2 and math.isinf(tables.max_bps_per_hz) and not tables.is_weighted
+    return is_plain and tables.n_pairs <= _MOST_PAIRS
 
 
 def improve(tables: Tables, bands: Ints, mmwave_states: Words, cellular_states: Words, patience: int) -> Ints:
