@@ -9,7 +9,7 @@ from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry, inlined, step
 from hcnsim.kernels.native.elementary_functions import exp2, log2
 from hcnsim.kernels.native.lanes import WIDTH, Lanes, larger, load, magnitude, multiply_add, spread, store, where
-from hcnsim.kernels.radio.channel.compiled_gains import OCTAVES_PER_DB
+from hcnsim.kernels.radio.channel.compiled_gains import OCTAVES_PER_DB, Images
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
 from hcnsim.kernels.randomness.draws import uniform
 
@@ -65,7 +65,7 @@ def fill_gains(
     states: Words,
     tx_m: Floats,
     receivers_m: Floats,
-    images_m: Floats,
+    images_m: Images,
     rise_m: Floats,
     receiver_of_link: Ints,
     min_distance_m: float,
@@ -88,13 +88,14 @@ def fill_gains(
 
 
 @step
-def _draw(paths: Floats, state: Words, x_m: float, y_m: float, receivers_m: Floats, images_m: Floats) -> None:
+def _draw(paths: Floats, state: Words, x_m: float, y_m: float, receivers_m: Floats, images_m: Images) -> None:
     for rx in range(receivers_m.shape[1]):
         paths[_SIGHT, rx], paths[_RADIUS, rx], paths[_TURN, rx] = uniform(state), uniform(state), uniform(state)
         dx, dy = receivers_m[0, rx] - x_m, receivers_m[1, rx] - y_m
         squared_m2 = dx * dx + dy * dy
-        for image in range(len(images_m)):
-            squared_m2 = min(squared_m2, (dx + images_m[image, 0]) ** 2 + (dy + images_m[image, 1]) ** 2)
+        if images_m is not None:
+            for image in range(len(images_m)):
+                squared_m2 = min(squared_m2, (dx + images_m[image, 0]) ** 2 + (dy + images_m[image, 1]) ** 2)
         paths[_GROUND_M, rx] = math.sqrt(squared_m2)
 
 

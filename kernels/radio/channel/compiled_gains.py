@@ -22,14 +22,17 @@ from hcnsim.kernels.native.lanes import (
 )
 from hcnsim.kernels.radio.channel.antenna import HALF_POWER_DB, MAIN_LOBE_BEAMWIDTHS
 
+Images = Floats | None  # see Topology
 Lobes = tuple[float, float, float]  # beamwidth_deg, peak_dbi, side_lobe_dbi
 
 OCTAVES_PER_DB = math.log2(10) / 10
 
 
 @inlined
-def nearest_image(dx: Lanes, dy: Lanes, images_m: Floats) -> tuple[Lanes, Lanes]:
+def nearest_image(dx: Lanes, dy: Lanes, images_m: Images) -> tuple[Lanes, Lanes]:
     """`Topology.nearest`, for compiled code."""
+    if images_m is None:  # settled when it is compiled: even an empty loop here slows the gains by a tenth
+        return dx, dy
     best_x, best_y = dx, dy
     for image in range(len(images_m)):
         x, y = dx + images_m[image, 0], dy + images_m[image, 1]
@@ -40,7 +43,7 @@ def nearest_image(dx: Lanes, dy: Lanes, images_m: Floats) -> tuple[Lanes, Lanes]
 
 @entry
 def power_law_gains(
-    tx_m: Floats, rx_m: Floats, images_m: Floats, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
+    tx_m: Floats, rx_m: Floats, images_m: Images, rise_m: Floats, min_distance_m: float, exponent: float, scale: Floats
 ) -> Floats:
     """scale * distance_m ** -exponent, (drop, tx, rx), for the first len(scale) links.
 
@@ -58,7 +61,7 @@ def _fill_power_law(
     gain: Floats,
     tx_m: Floats,
     rx_m: Floats,
-    images_m: Floats,
+    images_m: Images,
     rise_m: Floats,
     min_distance_m: float,
     exponent: float,
@@ -90,7 +93,7 @@ def apply_beams(
     gain: Floats,
     tx_m: Floats,
     rx_m: Floats,
-    images_m: Floats,
+    images_m: Images,
     kept_aim_deg: Floats,
     misalignment_deg: float,
     lobes: Lobes,
@@ -110,7 +113,7 @@ def apply_beams(
 
 
 @inlined
-def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, images_m: Floats, clockwise: float) -> None:
+def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, images_m: Images, clockwise: float) -> None:
     """The direction of each transmitter's boresight. Its receiver's is the opposite."""
     for pair in range(0, len(aim), WIDTH):
         dx = load_tail(rx_m[0], pair) - load_tail(tx_m[0], pair)
@@ -121,7 +124,7 @@ def _aim(aim: Floats, tx_m: Floats, rx_m: Floats, images_m: Floats, clockwise: f
 
 @inlined
 def _apply_beams(
-    gain: Floats, tx_m: Floats, rx_m: Floats, images_m: Floats, aim: Floats, lobes: Lobes, column: Floats
+    gain: Floats, tx_m: Floats, rx_m: Floats, images_m: Images, aim: Floats, lobes: Lobes, column: Floats
 ) -> None:
     """In three short loops, whose turns the processor can overlap; those of one long loop it cannot."""
     for rx in range(0, len(gain), WIDTH):

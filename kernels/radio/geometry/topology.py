@@ -32,7 +32,7 @@ class Topology:
     rx_m: Floats  # (drop, xy, link); a user's receiver is its station
     cell: Ints  # (drop, link)
     stations_m: Floats  # (drop, xy, cell)
-    images_m: Floats  # (image, xy) the shifts of the network's copies under wrap-around, and otherwise none
+    images_m: Floats | None  # (image, xy) the shifts of the network's copies under wrap-around
     aim_deg: Floats | None = None  # (drop, pair)
 
     def select(self, drops: Ints | slice) -> "Topology":
@@ -50,7 +50,7 @@ class Topology:
     def nearest(self, offset_m: Floats) -> Floats:
         """Offsets from transmitters to receivers, (xy, ...), each to the nearest image of its receiver."""
         best_m = offset_m
-        for image_m in self.images_m:
+        for image_m in () if self.images_m is None else self.images_m:
             shifted_m = (offset_m.T + image_m).T
             best_m = np.where(np.square(shifted_m).sum(axis=0) < np.square(best_m).sum(axis=0), shifted_m, best_m)
         return best_m
@@ -93,7 +93,7 @@ def draw_cells(scenario: Scenario, streams: Streams) -> tuple[Floats, Ints]:
 def draw_devices(
     scenario: Scenario, streams: Streams, stations_m: Floats, pairs: Ints, places: NDArray[np.object_] | None
 ) -> Topology:
-    """BatchRow users and pairs around the stations of drops that all have as many pairs."""
+    """Place users and pairs around the stations of drops that all have as many pairs."""
     n_pairs = int(pairs[0].sum())
     tx_m, rx_m, cell = _draw_devices(
         streams.states("pairs"),
@@ -132,10 +132,10 @@ def call_geometry(geometry: Geometry, streams: Streams, stations_m: Floats, pair
     return places
 
 
-def _images_m(scenario: Scenario) -> Floats:
+def _images_m(scenario: Scenario) -> Floats | None:
     """A hexagon of n rings tiles the plane in steps of n + 1 cells along the lattice and n at 60 degrees to that."""
     if not scenario.wrap_around:
-        return np.empty((0, 2))
+        return None
     rings, turns = {7: 1, 19: 2, 37: 3}[scenario.cells], np.exp(1j * math.pi / 3 * np.arange(6))
     shifts_m = math.sqrt(3) * scenario.cell_radius_m * (rings + 1 + rings * turns[1]) * turns
     return np.stack([shifts_m.real, shifts_m.imag], axis=1)
