@@ -5,17 +5,39 @@ import numpy as np
 from hcnsim.kernels.arrays import Floats, Ints, Words
 from hcnsim.kernels.native.compilation import entry, inlined
 
+State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+
+@inlined
+def taken(state: Words) -> State:
+    return state[0], state[1], state[2], state[3]
+
+
+@inlined
+def keep(state: Words, words: State) -> None:
+    state[0], state[1], state[2], state[3] = words
+
+
+@inlined
+def advanced(words: State) -> tuple[np.uint64, State]:
+    """One step of SFC64: a random word, and the next state."""
+    a, b, c, counter = words
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return word, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1))
+
+
+@inlined
+def next_word(state: Words) -> np.uint64:
+    word, words = advanced(taken(state))
+    keep(state, words)
+    return word
+
 
 @inlined
 def uniform(state: Words) -> float:
     """In [0, 1): the number that NumPy's `Generator(SFC64).random()` gives from the same state."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    word = a + b + counter
-    state[0] = b ^ (b >> np.uint64(11))
-    state[1] = c + (c << np.uint64(3))
-    state[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    state[3] = counter + np.uint64(1)
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(next_word(state) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined

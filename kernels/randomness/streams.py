@@ -6,8 +6,8 @@ Those four words are the state of the drop's own SFC64 generator, which NumPy an
 
 import functools
 import zlib
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
@@ -16,41 +16,41 @@ from hcnsim.kernels.arrays import Ints, Words
 
 
 @functools.lru_cache(maxsize=256)
-def _key(seed: int, purpose: str) -> Words:
-    sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()),))
-    return sequence.generate_state(2, np.uint64).astype(np.uint64)
+def _keys(seed: int, purpose: str, layers: int) -> Words:
+    """(layer, word)."""
+    names = [f"{purpose}.{layer}" if layer else purpose for layer in range(layers)]
+    sequences = [np.random.SeedSequence(seed, spawn_key=(zlib.crc32(name.encode()),)) for name in names]
+    return np.array([sequence.generate_state(2, np.uint64) for sequence in sequences], np.uint64)
 
 
-@dataclass(frozen=True)
-class Streams:
-    """The random streams of some drops, which all lie in `span`."""
+class Streams(NamedTuple):
+    """The random streams of some drops in one slot."""
 
     seed: int
-    span: range
     drops: Ints
     slot: int = 0
-    _blocks: dict[str, Words] = field(default_factory=dict)  # by purpose, for the whole span
 
     @classmethod
-    def of(cls, seed: int, span: range) -> "Streams":
-        return cls(seed, span, np.arange(span.start, span.stop))
+    def of(cls, seed: int, drops: Sequence[int]) -> "Streams":
+        if isinstance(drops, range):
+            return cls(seed, np.arange(drops.start, drops.stop, drops.step))
+        return cls(seed, np.array(drops, np.int64))
 
     def select(self, rows: Ints | slice) -> "Streams":
-        return Streams(self.seed, self.span, self.drops[rows], self.slot, self._blocks)
+        return Streams(self.seed, self.drops[rows], self.slot)
 
     def in_slot(self, slot: int) -> "Streams":
-        return self if slot == self.slot else Streams(self.seed, self.span, self.drops, slot)
+        return Streams(self.seed, self.drops, slot)
 
-    def states(self, purpose: str) -> Words:
-        """A fresh copy of each drop's generator state, (drop, word)."""
-        if purpose not in self._blocks:
-            philox = np.random.Philox(key=_key(self.seed, purpose), counter=self.span.start + (self.slot << 64))
-            self._blocks[purpose] = philox.random_raw(4 * len(self.span)).reshape(-1, 4)
-        return self._blocks[purpose].take(self.drops - self.span.start, axis=0)
+    def states(self, purpose: str, layers: int = 1) -> Words:
+        """A fresh copy of each drop's generator state, (drop × layer, word). Each layer has a stream of its own."""
+        import hcnsim.kernels.randomness.philox as philox  # here, so that checking settings does not load Numba
 
-    def generators(self, purpose: str) -> list[np.random.Generator]:
+        return philox.blocks(_keys(self.seed, purpose, layers), self.drops, self.slot)
+
+    def generators(self, purpose: str, layers: int = 1) -> list[np.random.Generator]:
         """The same streams as NumPy generators."""
-        return [_generator(state) for state in self.states(purpose)]
+        return [_generator(state) for state in self.states(purpose, layers)]
 
 
 def _generator(state: Words) -> np.random.Generator:

@@ -1,17 +1,18 @@
 """Fading and shadowing: the random factor on the gain of each path."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, Words
+from hcnsim.kernels.native.compilation import entry
 from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.kernels.randomness.streams import Streams
+from hcnsim.kernels.randomness.ziggurat import exponentials, fill_normal, normals
 
 Shape = tuple[int, int, int]  # layers, transmitters and receivers of one drop
 
@@ -31,7 +32,8 @@ def first_fading(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     if s.cellular_bands and s.fading != "none":
         shape = s.layers[CELLULAR], *_cellular_paths(s, n_pairs)
         cellular = _nakagami(s.fading_m, (1, 1, 1) if s.fading == "per_drop" else shape, streams, "fading")
-        cellular = np.broadcast_to(cellular, (len(cellular), *shape))
+        if s.fading == "per_drop":
+            cellular = np.tile(cellular, shape)
     if s.mmwave_bands and s.mmwave_fading != "none":
         mmwave = _nakagami(s.fading_m, (s.layers[MMWAVE], n_pairs, n_pairs), streams, "mmwave_fading")
     return Factors(cellular, mmwave)
@@ -101,23 +103,20 @@ def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
     )
 
 
-def _drawn(
-    streams: Streams, purpose: str, shape: Shape, fill: Callable[[np.random.Generator, Floats], object]
-) -> Floats:
-    """(drop, layer, tx, receiver). A further band changes no draw: it has its own stream, and its users come last."""
-    draws = np.empty((len(streams.drops), *shape))
-    for layer in range(shape[0]):
-        for rng, of_drop in zip(streams.generators(f"{purpose}.{layer}" if layer else purpose), draws, strict=True):
-            fill(rng, of_drop[layer])
-    return draws
-
-
 def _normal(shape: Shape, streams: Streams, purpose: str) -> Floats:
-    return _drawn(streams, purpose, shape, lambda rng, out: rng.standard_normal(out=out))
+    """(drop, layer, tx, receiver). A further band changes no draw: it has its own stream, and its users come last."""
+    return normals(streams.states(purpose, shape[0]), shape[1] * shape[2]).reshape(len(streams.drops), *shape)
 
 
 def _gamma(gamma_shape: float, shape: Shape, streams: Streams, purpose: str) -> Floats:
-    return _drawn(streams, purpose, shape, lambda rng, out: rng.standard_gamma(gamma_shape, out=out))
+    """As `_normal`."""
+    if gamma_shape == 1:
+        draws = exponentials(streams.states(purpose, shape[0]), shape[1] * shape[2])
+    else:
+        draws = np.empty((len(streams.drops) * shape[0], shape[1] * shape[2]))
+        for rng, of_layer in zip(streams.generators(purpose, shape[0]), draws, strict=True):
+            rng.standard_gamma(gamma_shape, out=of_layer)
+    return draws.reshape(len(streams.drops), *shape)
 
 
 def shadowing(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
@@ -132,7 +131,8 @@ def shadowing(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
 
 def _nakagami(m: float, shape: Shape, streams: Streams, purpose: str) -> Floats:
     """The power of Nakagami-m fading: Gamma with shape m and mean 1. At m = 1 it is Rayleigh's |h|²."""
-    return _gamma(m, shape, streams, purpose) / m
+    power = _gamma(m, shape, streams, purpose)
+    return power if m == 1 else np.divide(power, m, out=power)
 
 
 def _correlation(distance_m: float, carrier_hz: float) -> float:
@@ -151,12 +151,30 @@ def _aged(power: Floats, m: float, rho: Floats, streams: Streams, purpose: str) 
     shape, variance = (power.shape[1], power.shape[2], power.shape[3]), (1 - rho**2) / (2 * m)
     if not rho.any():
         return _nakagami(m, shape, streams, f"{purpose}.afresh")
+    if m == 1:
+        along_states, across_states = (streams.states(f"{purpose}.{part}", shape[0]) for part in ("along", "across"))
+        return _aged_rayleigh(power, np.abs(rho), variance, along_states, across_states)
     along = np.abs(rho) * np.sqrt(power) + np.sqrt(variance) * _normal(shape, streams, f"{purpose}.along")
-    if m == 1:  # the same distribution from a far quicker sampler
-        across = _normal(shape, streams, f"{purpose}.across") ** 2
-    else:
-        across = 2 * _gamma(m - 0.5, shape, streams, f"{purpose}.across")
+    across = 2 * _gamma(m - 0.5, shape, streams, f"{purpose}.across")
     return np.asarray(along**2 + variance * across)
+
+
+@entry
+def _aged_rayleigh(power: Floats, rho: Floats, variance: Floats, along_states: Words, across_states: Words) -> Floats:
+    """`_aged` in one pass for m = 1, where the central χ² is the square of a normal."""
+    drops, layers, transmitters, receivers = power.shape
+    aged, deviation = np.empty(power.shape), np.sqrt(variance)
+    along, across = np.empty(receivers), np.empty(receivers)
+    for drop in range(drops):
+        for layer in range(layers):
+            for tx in range(transmitters):
+                fill_normal(along_states[drop * layers + layer], along)
+                fill_normal(across_states[drop * layers + layer], across)
+                before, after = power[drop, layer, tx], aged[drop, layer, tx]
+                for rx in range(receivers):
+                    shifted = rho[rx] * math.sqrt(before[rx]) + deviation[rx] * along[rx]
+                    after[rx] = shifted * shifted + variance[rx] * (across[rx] * across[rx])
+    return aged
 
 
 def product(first: Factors, second: Factors) -> Factors:

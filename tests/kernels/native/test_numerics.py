@@ -1,5 +1,7 @@
 """The compiled building blocks against NumPy."""
 
+import zlib
+
 import numba
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hcnsim.kernels.native import elementary_functions
 from hcnsim.kernels.native.lanes import NARROW_WIDTH, WIDTH, load, load_tail, store, store_tail
 from hcnsim.kernels.randomness.draws import choices
 from hcnsim.kernels.randomness.streams import Streams
+from hcnsim.kernels.randomness.ziggurat import exponentials, normals
 
 rng = np.random.default_rng(0)
 SIZE = 100_003  # not a whole number of lanes
@@ -69,6 +72,20 @@ def test_compiled_draws_are_those_of_numpys_generator():
     streams = Streams.of(3, range(5, 9))
     expected = [(generator.random(50) * 1000).astype(int) for generator in streams.generators("any")]
     np.testing.assert_array_equal(choices(streams.states("any"), 50, 1000), expected)
+
+
+@pytest.mark.parametrize(("compiled", "name"), [(normals, "standard_normal"), (exponentials, "standard_exponential")])
+def test_so_are_the_ziggurats_draws_down_to_their_tails(compiled, name):
+    streams = Streams.of(3, range(5, 9))
+    expected = [getattr(generator, name)(100_000) for generator in streams.generators("any")]
+    np.testing.assert_array_equal(compiled(streams.states("any"), 100_000), expected)
+
+
+@pytest.mark.parametrize(("drop", "slot"), [(0, 0), (7, 3), (2**40, 10**7)])
+def test_a_state_is_a_block_of_numpys_philox(drop, slot):
+    for state, name in zip(Streams.of(9, [drop]).in_slot(slot).states("a", 2), (b"a", b"a.1"), strict=True):
+        key = np.random.SeedSequence(9, spawn_key=(zlib.crc32(name),)).generate_state(2, np.uint64)
+        np.testing.assert_array_equal(state, np.random.Philox(key=key, counter=drop + (slot << 64)).random_raw(4))
 
 
 @pytest.mark.parametrize("span", [range(17, 18), range(10, 40)])
