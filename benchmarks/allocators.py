@@ -12,9 +12,9 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
-from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.simulation.metrics import drop_metrics
 
 
 def _measure(

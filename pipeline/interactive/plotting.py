@@ -30,10 +30,10 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import NO_PAST, Batch
 from hcnsim.kernels.radio.rates import score
+from hcnsim.kernels.simulation.scored import Answered, Scored
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
-from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
 
 
 @contextlib.contextmanager

@@ -8,10 +8,10 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.answer import power_share_of
+from hcnsim.kernels.simulation.scored import Scored
 from hcnsim.pipeline.config.cases import Allocator
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, depends_on_batch, two_answers
-from hcnsim.pipeline.tasks.simulation.scored import Scored
 
 _CHECKED_SLOTS = 8
 _FLOAT32_SHARE = 1e-4  # by this much, float32 may change a share when the size of the batch changes

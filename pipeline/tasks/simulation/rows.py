@@ -12,9 +12,9 @@ from hcnsim.analysis.store.shards import row_schema
 from hcnsim.kernels.arrays import Ints
 from hcnsim.kernels.radio.answer import power_share_of
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
-from hcnsim.kernels.radio.metrics import drop_metrics
+from hcnsim.kernels.simulation.metrics import drop_metrics
+from hcnsim.kernels.simulation.scored import Scored
 from hcnsim.pipeline.config.cases import Allocator, Metric
-from hcnsim.pipeline.tasks.simulation.scored import Scored
 
 Columns = dict[str, Any]  # one entry for each row, which in a list column is an array; NaN or None for null
 _WORDS = {"kind": ["cellular", "d2d"], "mode": ["cellular", "mmwave", "off"]}

@@ -14,9 +14,11 @@ from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.answer import power_share_of
 from hcnsim.kernels.radio.batches import Batch, BatchPlan, plan_batches
-from hcnsim.kernels.radio.history import History
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Geometry, Model, Scenario
+from hcnsim.kernels.simulation.account import History
+from hcnsim.kernels.simulation.long_run import LongRun
+from hcnsim.kernels.simulation.scored import Answered, Scored
 from hcnsim.pipeline.config.cases import Allocator, Case
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.memory import naming_the_size
@@ -24,8 +26,6 @@ from hcnsim.pipeline.plugins.instance import Instance, instances_of
 from hcnsim.pipeline.plugins.plugin import Plugin
 from hcnsim.pipeline.tasks.simulation import user_channels, user_geometry
 from hcnsim.pipeline.tasks.simulation.drops_alone import Opening, naming_the_drop, naming_the_slot
-from hcnsim.pipeline.tasks.simulation.long_run import LongRun
-from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_allocators import UserAllocator
 from hcnsim.pipeline.tasks.simulation.user_calls import Meter

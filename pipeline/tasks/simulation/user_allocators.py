@@ -17,10 +17,10 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.network.networks import BatchRow, Networks, rows_in, split
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.simulation.scored import Answered, Numbers
 from hcnsim.pipeline.config.cases import Allocator
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
-from hcnsim.pipeline.tasks.simulation.scored import Answered, Numbers
 from hcnsim.pipeline.tasks.simulation.stopwatch import timed
 from hcnsim.pipeline.tasks.simulation.user_calls import call, checked_number, empty_memories, forget, remembering
 

@@ -14,11 +14,11 @@ from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.simulation.scored import Answered
 from hcnsim.pipeline.config.cases import Metric
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
 from hcnsim.pipeline.plugins.plugin import user_traceback
-from hcnsim.pipeline.tasks.simulation.scored import Answered
 
 
 def call(instance: Instance, culprit: str, drop: int | None, first: Any, second: Any) -> Any:

@@ -9,9 +9,9 @@ from support import scenario
 
 from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.channel import antenna, path_loss
-from hcnsim.kernels.radio.history import History
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.kernels.radio.scenario import Layout
+from hcnsim.kernels.simulation.account import History
 from hcnsim.pipeline.sites.layout import keys_set_by
 
 STATIONS, USERS = ((0, 0), (30, 5)), (((3, 9), (25, 1)),)

@@ -9,9 +9,9 @@ from twin import Paper
 
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.batches import one_drop, plan_batches
-from hcnsim.kernels.radio.metrics import drop_metrics
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import FullPower, Layout
+from hcnsim.kernels.simulation.metrics import drop_metrics
 
 
 def random_bands(net, *stack):

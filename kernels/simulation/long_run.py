@@ -8,7 +8,7 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats, harmless_underflow
 from hcnsim.kernels.radio.rates import Rates
-from hcnsim.pipeline.tasks.simulation.scored import Answered, Scored
+from hcnsim.kernels.simulation.scored import Answered, Scored
 
 
 class _Sum:
