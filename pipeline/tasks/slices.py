@@ -72,7 +72,10 @@ class Slices:
             self.done, self._todo = range(self.done.start, drops.stop), self._todo[len(drops) :]
             yield drops, rows
             fits = int((self._limit_s - self._spent_s) / drop_s)
-            size = max(1, min(fits, _GROWTH * size))
+            fewest = min(self._work.fewest_drops(drop_s), len(self._todo))
+            if fits < fewest and fewest > 1:  # long drops: the rest goes back, to be cut into longer tasks
+                return
+            size = max(1, fewest, min(fits, _GROWTH * size))
 
     def _rows(self, drops: range) -> tuple[RowsByPart | UserFailure, float]:
         """The rows of a slice, and the seconds that they took apart from compiling."""

@@ -12,6 +12,8 @@ from hcnsim.pipeline.config.cases import Allocator, Case, series_of
 from hcnsim.pipeline.config.composing.jobs import JobId
 from hcnsim.pipeline.plugins.resources import Resources
 
+_BATCH_SLOT_S = 0.003  # the work in one slot of a batch beside which its fixed cost is small
+
 
 @dataclass(frozen=True)
 class Destination:
@@ -67,6 +69,15 @@ class Workload:
     @property
     def slots(self) -> int:
         return int(self.case.point.values["slots"])
+
+    def fewest_drops(self, drop_s: float) -> int:
+        """The drops that a slice needs to be worth its fixed cost, however long they take.
+
+        Each batch costs as much in every slot as several quick drops do, and only drops of one size share a batch.
+        """
+        values = self.case.point.values
+        sizes = values["cells"] * (values["pairs_max"] - values["pairs_min"]) + 1
+        return int(sizes * int(_BATCH_SLOT_S * self.slots / drop_s)) if self.slots > 1 else 0
 
     def block(self, part: str, drop: int) -> range:
         """The drops that share a shard with this one. They are the same for every series of a point."""

@@ -99,9 +99,10 @@ class Backlog:
     def _cut(self, piece: Piece, drop_s: float, workers: int, task_s: float) -> tuple[int, float]:
         """The drop at which a task of this piece should stop, and its time limit."""
         work, start = piece.workload, piece.drops.start
-        aim_s = task_s
+        aim_s, own_share = task_s, self._drops[work.resources] / workers
         if workers > 1:  # tasks shrink towards the end, so that all workers finish together
-            aim_s = min(max(self._drops[work.resources] * drop_s / (3 * workers), SHORTEST_TASK_S), task_s)
+            aim_s = min(max(own_share * drop_s / 3, SHORTEST_TASK_S), task_s)
+        aim_s = max(aim_s, min(work.fewest_drops(drop_s), own_share + 1) * drop_s)
         stop = start + max(1, int(aim_s / drop_s))
         # Whole blocks where they are about as long: each shard is then written once.
         for part in work.parts:
