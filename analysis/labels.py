@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from hcnsim.analysis.store.columns import METRICS, ROWS, SCENARIO, SERIES, Column
-from hcnsim.analysis.store.corrections import recounted_id, were_floors_miscounted
+from hcnsim.analysis.store.corrections import CORRECTIONS, corrected_id, corrections_at
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.versions import Version
 
@@ -28,16 +28,17 @@ def allocator_labels(
     every: Iterable[Series], versions: Mapping[str, Version], unsaid: Collection[str] = ()
 ) -> dict[str, str]:
     """By allocator id. `unsaid` holds parameters, as allocator.<name>.<parameter>, that tell no two apart."""
-    shown, miscounted = {}, set()
+    shown, replacing = {}, set[str]()
     for series in every:
-        if were_floors_miscounted(series.scenario, json.loads(series.allocator_params)):
-            miscounted.add(recounted_id(series.allocator_id))
-        unrecorded = Version(
-            series.allocator_id, "allocator", series.allocator, "", json.loads(series.allocator_params)
-        )
+        params = json.loads(series.allocator_params)
+        replacing |= {corrected_id(series.allocator_id, one) for one in corrections_at(series.scenario, params)}
+        unrecorded = Version(series.allocator_id, "allocator", series.allocator, "", params)
         shown[series.allocator_id] = versions.get(series.allocator_id, unrecorded)
     # An allocator that has another id at some points is still one curve, unless the wrong rows are shown too.
-    usual = {recounted_id(one): one for one in [*versions, *shown] if recounted_id(one) not in miscounted}
+    usual: dict[str, str] = {}
+    for correction in CORRECTIONS:
+        corrected = {corrected_id(one, correction): usual.get(one, one) for one in [*versions, *shown, *usual]}
+        usual |= {new: old for new, old in corrected.items() if new not in replacing}
     versions = {one: version for one, version in versions.items() if one not in usual}
     ids = {one: usual.get(one, one) for one in shown}
     shown = {ids[one]: replace(version, id=ids[one]) for one, version in shown.items()}

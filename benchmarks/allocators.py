@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Baseline, best_s, scenario, show
+from benchmarks.measure import Baseline, best_s, one_drop, scenario, show
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.kernels.allocators.traits import BUILT_IN
-from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.kernels.simulation.metrics import drop_metrics
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 
 
 def _measure(
@@ -25,12 +26,12 @@ def _measure(
     allocator.for_batch(warm.tables, warm.streams, **params)
     parts, cpu_s, before_s = [], 0.0, baseline.drop_s(30)
     for plan in plan_batches(point, 0, range(drops)):
-        batch, began = plan.build(), time.process_time()
+        batch, began = World(plan).seen(0), time.process_time()
         answer = allocator.for_batch(batch.tables, batch.streams, **params)
         cpu_s += time.process_time() - began
         metrics = {
             name: values[:, 0]
-            for name, values in drop_metrics(score(batch.tables, answer.bands[:, None]), batch.full_power_w).items()
+            for name, values in drop_metrics(score(batch.tables, answer.bands[:, None]), point.full_power_w).items()
         }
         parts.append(metrics | ({} if answer.upper_bound_bps is None else {"bound": answer.upper_bound_bps}))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import Baseline, best_s, hcnsim, scenario, session, show
-from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.composing.hydra_call import Invocation, composed_by_hydra
 
@@ -27,7 +28,7 @@ def untrained(networks: api.Networks, rng: Any) -> api.Allocation:
 def batches(baseline: Baseline) -> None:
     """Many drops as arrays, a batched allocator, and fading, all on the link-scheduling benchmark."""
     point = scenario(SCHEDULING)
-    tables_s = best_s(lambda: [plan.build() for plan in plan_batches(point, 0, range(256))], 3)
+    tables_s = best_s(lambda: [World(plan).seen(0) for plan in plan_batches(point, 0, range(256))], 3)
     arrays_s = best_s(lambda: api.networks([SCHEDULING], drops=256).mmwave_gain, 3)
     show(f"256 drops as arrays, {1e3 * arrays_s:.2g} ms, over their tables", arrays_s / tables_s, "×", at_most=2)
     again_s = best_s(lambda: api.network([SCHEDULING], drop=3), 20)

@@ -12,12 +12,15 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import Request, build_request
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.run import Outcome, run
-from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.trial import scenario_of
 from hcnsim.pipeline.workers.pools import Pools
 
 
@@ -67,6 +70,10 @@ def request(*overrides: str) -> Request:
 
 def scenario(*overrides: str) -> Scenario:
     return scenario_of(request(*overrides).points[0])
+
+
+def one_drop(point: Scenario, seed: int, drop: int) -> Batch:
+    return World(next(plan_batches(point, seed, [drop]))).seen(0)
 
 
 def best_s(work: Callable[[], object], calls: int, repeats: int = 5) -> float:

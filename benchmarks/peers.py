@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.measure import Baseline, best_s, scenario, show
+from benchmarks.measure import Baseline, best_s, one_drop, scenario, show
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import Layout, Scenario

@@ -11,13 +11,15 @@ from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.interface import BuiltIn
 from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.arrays import Flags, Floats
-from hcnsim.kernels.radio.batches import Batch, plan_batches
+from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.gain_tables import MMWAVE
 from hcnsim.kernels.radio.rates import score
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 
 
 def _batches(drops: int, *overrides: str) -> list[Batch]:
-    return [plan.build() for plan in plan_batches(scenario(*overrides), 0, range(drops))]
+    return [World(plan).seen(0) for plan in plan_batches(scenario(*overrides), 0, range(drops))]
 
 
 def _run(batches: list[Batch], allocator: BuiltIn[..., Any], **params: Any) -> tuple[Floats, float]:

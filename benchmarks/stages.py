@@ -7,23 +7,22 @@ from collections import defaultdict
 from typing import Any
 from unittest import mock
 
-from benchmarks.measure import Baseline, best_s, scenario, session, show
-from hcnsim.kernels.radio import batches
-from hcnsim.kernels.radio.batches import one_drop
-from hcnsim.kernels.radio.channel import path_gains
+from benchmarks.measure import Baseline, best_s, one_drop, scenario, session, show
+from hcnsim.kernels.radio.channel import large_scale, path_gains
 from hcnsim.kernels.randomness import streams
 from hcnsim.kernels.searching import screened_heuristic
+from hcnsim.kernels.simulation import plans, scored, world
 from hcnsim.pipeline.tasks import held_rows, survey
-from hcnsim.pipeline.tasks.simulation import rows, simulate
+from hcnsim.pipeline.tasks.simulation import rows
 
 _STAGES = (
     ("random streams", streams.Streams, "states"),
-    ("topology", batches, "draw_cells"),
-    ("topology", batches, "draw_devices"),
-    ("gain tables", batches, "path_gains"),
-    ("gain tables", batches, "faded"),
+    ("topology", plans, "draw_cells"),
+    ("topology", world, "draw_devices"),
+    ("gain tables", world, "path_gains"),
+    ("gain tables", large_scale, "faded"),
     ("heuristic", screened_heuristic, "improve"),
-    ("rate kernel", simulate, "score"),
+    ("rate kernel", scored, "score"),
     ("metrics", rows, "drop_metrics"),
     ("Arrow", rows, "_to_arrow"),
     ("Parquet", held_rows, "add_rows"),
@@ -62,8 +61,8 @@ def large_network(baseline: Baseline) -> None:
     per_path_s = []
     for cells, drops in ((5, 4000), (50, 60)):
         point, seconds, paths = scenario(f"scenario.cells={cells}"), 0.0, 0
-        for plan in batches.plan_batches(point, 0, range(drops)):
-            batch = plan.build()
+        for plan in plans.plan_batches(point, 0, range(drops)):
+            batch = world.World(plan).seen(0)
             seconds += best_s(functools.partial(path_gains.path_gains, point, batch.topology, batch.streams), 1)
             paths += batch.tables.cellular.size
         show(f"{cells} cells, one drop", 1e6 * seconds / drops, "µs")

@@ -28,7 +28,7 @@ class Rule:
 def rules_of(owner: type | Callable[..., Any]) -> dict[str, tuple[Any, Rule]]:
     """The type and rule of each field of a class, or parameter of a function, that has a rule."""
     parts = {name: get_args(hint) for name, hint in get_type_hints(owner, include_extras=True).items()}
-    return {name: (args[0], args[1]) for name, args in parts.items() if args and isinstance(args[-1], Rule)}
+    return {name: (args[0], args[1]) for name, args in parts.items() if args[1:] and isinstance(args[1], Rule)}
 
 
 @functools.cache

@@ -16,6 +16,8 @@ harmless_underflow = np.errstate(under="ignore")
 
 def unmasked(given: Any) -> NDArray[Any]:
     """A user's values as an array. NumPy would drop a mask in silence, and use whatever lies under it."""
+    if type(given) is np.ndarray:
+        return given
     if np.ma.is_masked(given):
         raise ValueError("it is a masked array. Say what the masked values are, as in values.filled(0)")
     return np.asarray(given)

@@ -38,6 +38,7 @@ from hcnsim.pipeline.errors import suggest
 from hcnsim.pipeline.guest import ONE_RUN_AT_A_TIME, before_using_polars
 from hcnsim.pipeline.interactive.choices import chosen
 from hcnsim.pipeline.interactive.drops import Drops
+from hcnsim.pipeline.interactive.stepping import Outcome, Simulation
 from hcnsim.pipeline.plugins.batching import batched
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.run import run as run_requests
@@ -55,9 +56,11 @@ __all__ = [
     "Moves",
     "Network",
     "Networks",
+    "Outcome",
     "Paths",
     "Places",
     "RunError",
+    "Simulation",
     "StoreError",
     "allocators",
     "batched",
@@ -68,6 +71,7 @@ __all__ = [
     "networks",
     "plot",
     "run",
+    "simulation",
     "slots",
     "summary",
 ]
@@ -214,6 +218,13 @@ def slots(
     return _drops(overrides, config_dir).slots(drops, scored=scored)
 
 
+def simulation(
+    overrides: Sequence[str] = (), *, drops: int | Sequence[int] = 64, config_dir: Location | None = None
+) -> Simulation:
+    """Drops that you step a slot at a time, with answers of your own. `drops` is as for `networks`."""
+    return Simulation(_drops(overrides, config_dir), drops)
+
+
 def draw(network: Network, allocation: Any, *, style: Style = "screen", ax: "Axes | None" = None) -> "Figure":
     """The map of one drop, with an `Allocation` or with plain bands."""
     from hcnsim.pipeline.interactive.plotting import map_figure
@@ -244,7 +255,7 @@ def make_env(
     if drops.scenario.slots > 1:
         raise InputError(
             f"An episode of make_env is one slot, so scenario.slots={drops.scenario.slots} does not go with it. "
-            "Remove it, or write your own loop over api.slots."
+            "Remove it, or step api.simulation, or loop over api.slots."
         )
     env = BandEnv(drops, scaled, power_shares, render_mode)
     if drops.scenario.cellular_bands + drops.scenario.mmwave_bands == 1 and len(env.power_shares) == 1:

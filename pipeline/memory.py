@@ -13,7 +13,6 @@ from hcnsim.pipeline.errors import OUT_OF_MEMORY, RunError
 
 _GROUPS_OF_THIS_PROCESS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _SMALL_LINKS = 500
-_TABLE_COPIES = 3  # fading, an estimate and a search for powers each make one
 
 
 def free_bytes() -> int:
@@ -25,6 +24,18 @@ def free_bytes() -> int:
     return max(0, int(min(rooms)))
 
 
+def drop_bytes(s: Scenario) -> int:
+    """About the most that the largest drop needs at once, in a run or in a simulation that a user steps."""
+    has_slots = s.slots > 1
+    copies = 2  # the gain tables, and their padded copy or that of a search for powers
+    copies += 2 * s.fades  # the fading, and the gains without it
+    copies += bool(s.shadowing_db) + (s.step_m > 0) + bool(s.gain_error_db)
+    copies += has_slots * (1 + s.fades + bool(s.gain_error_db))  # the slot before is still there
+    gains = s.gains_in_a_drop(s.most_pairs) - (0 if s.cellular_bands else s.most_pairs**2)  # zeros take no memory
+    of_links = (20 + 5 * (s.cellular_bands + s.mmwave_bands)) * s.most_links  # places, rates and interference
+    return 8 * (copies * gains + of_links + 40)
+
+
 @contextlib.contextmanager
 def naming_the_size(scenario: Scenario) -> Iterator[None]:
     """Says what did not fit, in place of a MemoryError."""
@@ -32,7 +43,7 @@ def naming_the_size(scenario: Scenario) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        needed_bytes = _TABLE_COPIES * 8 * scenario.gains_in_a_drop(scenario.most_pairs)
+        needed_bytes = drop_bytes(scenario)
         if room_bytes is None or needed_bytes < room_bytes:
             raise RunError(OUT_OF_MEMORY) from None
         raise RunError(

@@ -19,11 +19,12 @@ import psutil
 
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.request import build_request
-from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.trial import scenario_of
 
 ROOT = Path(__file__).parents[1]
 HCNSIM = str(Path(sys.executable).with_name("hcnsim"))
@@ -45,6 +46,16 @@ def request_for(*overrides):
 
 def scenario(*overrides, **changes):
     return dataclasses.replace(scenario_of(request_for(*overrides).points[0]), **changes)
+
+
+def over_slots(plan):
+    """Each slot of a batch as an allocator sees it, and as it is scored."""
+    world = World(plan)
+    return [(world.seen(slot), world.true(slot)) for slot in range(plan.scenario.slots)]
+
+
+def one_drop(point, seed, drop):
+    return World(next(plan_batches(point, seed, [drop]))).seen(0)
 
 
 def network(drop=0, *overrides, **changes):

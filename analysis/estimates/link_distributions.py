@@ -13,6 +13,8 @@ from hcnsim.analysis.store.columns import SCENARIO, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series
 
+ALWAYS_OFF = "#always_off_percent"  # of the links. A CDF leaves out their SINR
+
 
 def summarise_links(
     selection: Selection, varying: Sequence[str], surveys: Sequence[Survey] | None = None
@@ -20,6 +22,7 @@ def summarise_links(
     """One row for each series and kind of link. None if no links are selected. Without `surveys`, they are read here.
 
     `<quantity>_p5` is the 5th percentile, with its interval; `<quantity>_cdf` lists the values at CDF_LEVELS.
+    `mmwave_percent` and `off_percent` are shares of all the links' slots, and null where rows do not count those.
     """
     surveyed: dict[str, LinkTallies] = defaultdict(LinkTallies)
     for survey in surveys or ():
@@ -35,9 +38,9 @@ def summarise_links(
         return None
     schema: dict[str, Any] = {"series": pl.Int32, "kind": pl.String, "links": pl.Int64, "mmwave_percent": pl.Float64}
     schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES}
-    schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64}
+    schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64, ALWAYS_OFF: pl.Float64}
     schema |= {f"{name}_p5_ci_{end}": pl.Float64 for name in QUANTITIES for end in ("low", "high")}
-    found = pl.DataFrame(rows, schema)
+    found = pl.DataFrame(rows, schema).with_columns(pl.col("mmwave_percent", "off_percent").fill_nan(None))
     identity = describe(selection)
     identity = identity.rename(
         {old: new for old, new in giving_way(identity.columns, SCENARIO).items() if new in varying}
@@ -63,11 +66,13 @@ def _summarise_series(
         if not tallies:
             continue
         links, with_sinr = tallies["rate_bps"].links, tallies["sinr_db"].links if "sinr_db" in tallies else 0
+        link_slots = links * series.scenario["slots"]
         yield {
             "kind": kind,
             "links": links,
-            "mmwave_percent": 100 * found.on_mmwave / links if kind == "d2d" else 0.0,
-            "off_percent": 100 * (1 - with_sinr / links),
+            "mmwave_percent": 100 * found.slots[kind, "mmwave_slots"] / link_slots if kind == "d2d" else 0.0,
+            "off_percent": 100 * (1 - found.slots[kind, "on_slots"] / link_slots),
+            ALWAYS_OFF: 100 * (1 - with_sinr / links),
             **{f"{quantity}_cdf": tally.cdf() for quantity, tally in tallies.items()},
             **{f"{quantity}_p5": tally.p5() for quantity, tally in tallies.items()},
             **{

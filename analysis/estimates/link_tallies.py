@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from hcnsim.analysis.estimates.statistics import student_95
 
 QUANTITIES = ("sinr_db", "rate_bps")
-COLUMNS, CODED_COLUMNS = ("drop", "kind", "mode", *QUANTITIES), ("kind", "mode")  # that a tally needs
+SLOT_COUNTS = ("on_slots", "mmwave_slots")
+COLUMNS, CODED_COLUMNS = ("drop", "kind", *SLOT_COUNTS, *QUANTITIES), ("kind",)  # that a tally needs
 CDF_LEVELS = np.linspace(0.001, 0.999, 400)
 _BIN_DB, _MOST_DB = 0.05, 4000
 _GROUPS = 64  # of drops, by their number modulo this
@@ -145,20 +146,23 @@ class LinkTallies:
     """Of some links of one series."""
 
     by_key: Mapping[Key, Tally] = field(default_factory=dict)
-    on_mmwave: int = 0
+    slots: Mapping[Key, float] = field(default_factory=dict)  # the sums of SLOT_COUNTS; NaN if any row lacks them
 
     @classmethod
     def of(cls, links: pl.DataFrame, kept: Mapping[Key, range] | None = None) -> "LinkTallies":
         """`kept` fixes the bins whose values are kept."""
-        is_pair, drops, tallies = (links["kind"] == "d2d").to_numpy(), links["drop"].to_numpy(), {}
-        for quantity in QUANTITIES:
-            values = links[quantity].to_numpy()
-            for kind, is_of_kind in (("cellular", ~is_pair), ("d2d", is_pair)):
+        is_pair, drops = (links["kind"] == "d2d").to_numpy(), links["drop"].to_numpy()
+        tallies, slots = {}, dict[Key, float]()
+        for kind, is_of_kind in (("cellular", ~is_pair), ("d2d", is_pair)):
+            for quantity in QUANTITIES:
+                values = links[quantity].to_numpy()
                 if (known := is_of_kind & ~np.isnan(values)).any():
                     window = kept[kind, quantity] if kept else None
                     tallies[kind, quantity] = Tally.of(values[known], drops[known], quantity == "sinr_db", window)
-        return cls(tallies, int((links["mode"] == "mmwave").sum()))
+            slots |= {(kind, name): float(links[name].to_numpy().sum(where=is_of_kind)) for name in SLOT_COUNTS}
+        return cls(tallies, slots)
 
     def __add__(self, other: "LinkTallies") -> "LinkTallies":
         both = {key: tally + other.by_key[key] for key, tally in self.by_key.items() if key in other.by_key}
-        return LinkTallies({**self.by_key, **other.by_key, **both}, self.on_mmwave + other.on_mmwave)
+        slots = {key: self.slots.get(key, 0) + other.slots.get(key, 0) for key in {*self.slots, *other.slots}}
+        return LinkTallies({**self.by_key, **other.by_key, **both}, slots)

@@ -207,9 +207,9 @@ def _tightest_bounds(every: Sequence[Mapping[str, Any]]) -> tuple[int, Floats] |
 
 def _derived(series: Series, own: Mapping[str, Any], bounds: tuple[int, Floats] | None) -> dict[str, Floats]:
     n_pairs, n_mmwave_pairs = own["n_pairs"], own["n_mmwave_pairs"]
-    with np.errstate(invalid="ignore"):
-        derived = {"cellular_pair_percent": 100 * (own["n_active_pairs"] - n_mmwave_pairs) / n_pairs}
-        if bounds:
+    derived = {}
+    if bounds:
+        with np.errstate(invalid="ignore"):
             least, derived[GAP] = 100 * (1 - own[RATE] / bounds[1][:, own["drop"] - bounds[0]])
             derived[LEAST_GAP] = np.maximum(least, 0)
     # The bound is on allocations at full power.

@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
+from hcnsim.analysis.estimates.link_distributions import ALWAYS_OFF
 from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, Floats
 from hcnsim.analysis.estimates.summary import count_column, rough_column
@@ -166,7 +167,7 @@ def cdfs(rows: pl.DataFrame, plot: Overlay, styles: Styles, quantity: str, *, ha
     for number, (name, of_curve, style) in enumerate(_by_allocator(rows, styles)):
         cdf = of_curve[f"{quantity}_cdf"][0]
         values = np.empty(0) if cdf is None else cdf.to_numpy()
-        remark, is_shown = _not_shown(values, floor, of_curve["off_percent"][0], quantity), values >= floor
+        remark, is_shown = _not_shown(values, floor, of_curve, quantity), values >= floor
         x, y = values[is_shown] / scale.divisor, CDF_LEVELS[: len(values)][is_shown]
         plot.curve(name, x, y, remark if has_own_legend else "", markevery=(10 + 17 * number % 70, 70), **style)
         if remark and not has_own_legend:
@@ -187,11 +188,12 @@ def _floor(cdfs: pl.Series, quantity: str) -> float:
     return float(min(_FLOORS[quantity], below_best))
 
 
-def _not_shown(values: Floats, floor: float, off_percent: float, quantity: str) -> str:
-    """Pairs that are off have no SINR, and are no part of its CDF. Their rate of 0 is part of that of rates."""
+def _not_shown(values: Floats, floor: float, of_curve: pl.DataFrame, quantity: str) -> str:
+    """Pairs that are always off have no SINR, and are no part of its CDF. Their rate of 0 is part of that of rates."""
     is_sinr, remarks = quantity == "sinr_db", []
-    if off_percent:
-        remarks.append(f"{_percent(off_percent)} off{' and left out' if is_sinr else ''}")
+    if always_off := of_curve[ALWAYS_OFF][0]:
+        off = "off" if always_off == of_curve["off_percent"][0] else "always off"
+        remarks.append(f"{_percent(always_off)} {off}{' and left out' if is_sinr else ''}")
     if (is_far := (values < floor) & (is_sinr | (values > 0))).any():
         limit = f"{floor:.0f} dB".replace("-", "\N{MINUS SIGN}") if is_sinr else f"{floor:.2g} bit/s"
         remarks.append(f"{_percent(100 * is_far.mean())} under {limit}")

@@ -88,7 +88,7 @@ class SweepReport:
         files = {"summary.csv": as_csv(published(whole.means)), "gains.csv": as_csv(whole.gains)}
         files |= summary_latex(summary, selection.view)
         if links is not None:
-            files["links_summary.csv"] = as_csv(links.select(pl.exclude("^.*_cdf$")))
+            files["links_summary.csv"] = as_csv(published(links).select(pl.exclude("^.*_cdf$")))
             links = look.rows(links) if len(look.rows(links)) else None
         if links is not None:
             by_link = links_table(links, summary.varying)

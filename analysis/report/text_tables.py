@@ -87,12 +87,16 @@ def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:
     columns = _keys(links, varying) | {"Kind": links["kind"].to_list()}
     text_columns = len(columns)
     columns["Links"] = [f"{count:,}" for count in links["links"]]
-    columns["On mm-wave (%)"] = [f"{share:.1f}" for share in links["mmwave_percent"]]
+    columns["On mm-wave (%)"] = _shares(links["mmwave_percent"])
     if (links["off_percent"] > 0).any():
-        columns["Off (%)"] = [f"{share:.1f}" for share in links["off_percent"]]
+        columns["Off (%)"] = _shares(links["off_percent"])
     for column, scale in (
         ("sinr_db_p5", Scale("5th pct. SINR", "dB")),
         ("rate_bps_p5", Scale("5th pct. rate", "bit/s", 2)),
     ):
         columns[scale.label] = _estimates(links, column, scale)
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)
+
+
+def _shares(percents: pl.Series) -> list[str]:
+    return ["" if percent is None else f"{percent:.1f}" for percent in percents]

@@ -97,6 +97,8 @@ SCENARIO = {
 LATER_METRICS = {
     "geometric_mean_rate_bps": Column("float64", "Geometric mean of the pairs' rates", "bit/s"),
     "user_power_w": Column("float64", "Total power of cellular users", "W"),
+    "cellular_pair_percent": Column("float64", "Pairs on cellular bands", "%"),
+    "off_pair_percent": Column("float64", "Pairs that are off", "%"),
 }
 
 STORED_METRICS = {
@@ -116,9 +118,8 @@ STORED_METRICS = {
     **LATER_METRICS,
 }
 
-# The last three are worked out for each drop when results are summarised.
+# The last two are worked out for each drop when results are summarised.
 METRICS = STORED_METRICS | {
-    "cellular_pair_percent": Column("float64", "Pairs on cellular bands", "%"),
     "bound_gap_percent": Column("float64", "Gap to the proven bound", "%"),
     "least_gap_percent": Column("float64", "Gap to the allocation of certified", "%"),
 }
@@ -142,6 +143,8 @@ ROWS = {
         "sinr_db": Column("float64", "SINR", "dB"),
         "rate_bps": Column("float64", "Rate", "bit/s"),
         "power_share": Column("float64"),
+        "on_slots": Column("int64"),
+        "mmwave_slots": Column("int64"),
     },
     "gain_tables": {
         "drop": Column("int64"),
@@ -178,9 +181,10 @@ CONSTANTS = {
 }
 
 # This never grows. A column that comes later gives way to a user's metric of its name: see `giving_way`.
-_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"]} - {*LATER_KEYS, *LATER_METRICS, "least_gap_percent"}
+_TAKEN = {*CONSTANTS["drops"], *METRICS, *ROWS["links"]} - {*LATER_KEYS, *LATER_METRICS}
+_TAKEN -= {"least_gap_percent", "on_slots", "mmwave_slots"}
 _TAKEN |= {"drops", "label", "curve", "series", "paired_drops", "baseline_label", "gain", "gain_percent"}
-_TAKEN |= {"heat_map", "modes"}
+_TAKEN |= {"cellular_pair_percent", "heat_map", "modes"}
 
 
 def giving_way(ours: Iterable[str], users_metrics: Collection[str]) -> dict[str, str]:

@@ -18,7 +18,7 @@ from hcnsim.analysis.store.series import SHARD_NAME, Origin, Series, View, table
 from hcnsim.analysis.store.store_errors import DamagedShardError, UnusableFolderError
 from hcnsim.analysis.store.upgrade import upgraded_rows, upgraded_series
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # Page checksums leave out the footer and the page headers. So the footer holds a CRC-32 of the whole file,
 # taken with these digits in its place.

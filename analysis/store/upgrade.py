@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hcnsim.analysis.store.columns import EARLIER_VALUES, LATER_PARAMETERS
 from hcnsim.analysis.store.series import Origin, Series
@@ -47,13 +48,27 @@ _DERIVED: dict[tuple[str, str], Callable[[pa.Table, Mapping[str, Any]], Any]] = 
 }
 
 
+# These follow only where a drop has one slot: of several, earlier formats do not say how each was spent.
+_DERIVED_OF_ONE_SLOT: dict[tuple[str, str], Callable[[pa.Table, Mapping[str, Any]], Any]] = {
+    ("drops", "cellular_pair_percent"): lambda rows, _: _percent(rows, "n_active_pairs", less="n_mmwave_pairs"),
+    ("drops", "off_pair_percent"): lambda rows, _: _percent(rows, "n_pairs", less="n_active_pairs"),
+    ("links", "on_slots"): lambda rows, _: pc.not_equal(rows["mode"], "off").to_numpy().astype(np.int64),
+    ("links", "mmwave_slots"): lambda rows, _: pc.equal(rows["mode"], "mmwave").to_numpy().astype(np.int64),
+}
+
+
+def _percent(rows: pa.Table, count: str, *, less: str) -> Any:
+    """Of the pairs."""
+    with np.errstate(invalid="ignore"):
+        return 100 * (rows[count].to_numpy() - rows[less].to_numpy()) / rows["n_pairs"].to_numpy()
+
+
 def upgraded_rows(table: str, rows: pa.Table, scenario: Mapping[str, Any], schema: pa.Schema) -> pa.Table:
     """`rows`, which has all that the shard stores, with the columns of `schema`."""
-
-    def column(field: pa.Field) -> Any:
-        if field.name in rows.column_names:
-            return rows[field.name]
-        derive = _DERIVED.get((table, field.name))
-        return pa.array(derive(rows, scenario), field.type) if derive else pa.nulls(len(rows), field.type)
-
-    return pa.Table.from_arrays([column(field) for field in schema], schema=schema)
+    rules = _DERIVED | (_DERIVED_OF_ONE_SLOT if scenario.get("slots", 1) == 1 else {})
+    for field in schema:  # in order, since a column may follow from one that was itself derived
+        if field.name not in rows.column_names:
+            derive = rules.get((table, field.name))
+            values = derive(rows, scenario) if derive else pa.nulls(len(rows))
+            rows = rows.append_column(field.name, pa.array(values, field.type, from_pandas=True))
+    return rows.select(schema.names).cast(schema)

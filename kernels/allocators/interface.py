@@ -9,9 +9,10 @@ import numpy as np
 
 from hcnsim.kernels.allocators.traits import BUILT_IN, STARTS, Problem, Traits
 from hcnsim.kernels.allowed_values import SettingError, defaults_of, rules_of
-from hcnsim.kernels.arrays import Flags, Ints, harmless_underflow
+from hcnsim.kernels.arrays import Ints, harmless_underflow
 from hcnsim.kernels.network.allocation import Allocation
-from hcnsim.kernels.radio.answer import Answer, power_share_of
+from hcnsim.kernels.network.padding import Padding
+from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -99,14 +100,16 @@ class BuiltIn(Generic[Parameters, Result]):
         self._check_arguments(unnamed, parameters)
         if not isinstance(network, Sized):
             return self._result(self._answer(network, cast(Any, rng), **parameters), 0)
+        if rng is None:
+            answers = [self.for_batch(one.weighted_tables(), one.streams, **parameters) for one in network._batches]
+            return self._result(_padded(answers, network._padding), slice(None))
         generators = rng if isinstance(rng, Sequence) else [rng] * len(network)
-        answers = [
-            self._answer(drop, generator, **parameters) for drop, generator in zip(network, generators, strict=True)
-        ]
-        return self._result(_padded(answers, network.pair_mask), slice(None))
+        answers = [self._answer(drop, own, **parameters) for drop, own in zip(network, generators, strict=True)]
+        one_by_one = Padding(list(np.arange(len(network))[:, None]), network.n_pairs.tolist(), network._padding.n_users)
+        return self._result(_padded(answers, one_by_one), slice(None))
 
     def _answer(self, network: "Network", rng: np.random.Generator | None = None, **parameters: Any) -> Answer:
-        streams = network._streams if rng is None else Streams.of(int(rng.integers(2**63)), range(1))
+        streams = network._batch.streams if rng is None else Streams.of(int(rng.integers(2**63)), range(1))
         return self.for_batch(network._weighted, streams, **parameters)
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
@@ -157,10 +160,12 @@ def _allocation(answer: Answer, rows: int | slice) -> Allocation:
     return Allocation(answer.bands[rows], answer.power_share[rows], iterations=iterations)
 
 
-def _padded(answers: Sequence[Answer], pair_mask: Flags) -> Answer:
-    """The answers for single drops as one. Padding is on band 0, and off."""
-    bands, shares = np.zeros(pair_mask.shape, np.int64), np.zeros(pair_mask.shape)
-    bands[pair_mask] = np.concatenate([answer.bands[0] for answer in answers])
-    shares[pair_mask] = np.concatenate([power_share_of(answer, answer.bands.shape[1])[0] for answer in answers])
-    counts = [answer.iterations[0] for answer in answers if answer.iterations is not None]
-    return Answer(bands, np.array(counts) if len(counts) == len(answers) else None, power_share=shares)
+def _padded(answers: Sequence[Answer], padding: Padding) -> Answer:
+    """The answers for several batches as one. Padding is on band 0, and off."""
+    shares = [answer.power_share for answer in answers if answer.power_share is not None]
+    counts = [answer.iterations for answer in answers if answer.iterations is not None]
+    return Answer(
+        padding.joined((answer.bands for answer in answers), "pair"),
+        padding.joined(counts, "") if len(counts) == len(answers) else None,
+        power_share=padding.joined(shares, "pair") if shares else None,
+    )

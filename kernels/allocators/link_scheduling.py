@@ -13,7 +13,7 @@ def _shared_band(tables: Tables) -> int:
     return tables.n_cellular_bands if tables.n_bands > tables.n_cellular_bands else 0
 
 
-@chooses_powers()
+@chooses_powers(is_blind=True)
 def all_on(tables: Tables, streams: Streams) -> Answer:
     """Every pair on one band, at full power."""
     shape = len(tables.signal), tables.n_pairs

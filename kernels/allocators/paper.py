@@ -21,7 +21,7 @@ def needs_mmwave(name: str, problem: Problem, parameters: Mapping[str, Any]) -> 
         )
 
 
-@chooses_bands(check=needs_mmwave)
+@chooses_bands(check=needs_mmwave, is_blind=True)
 def mmw(tables: Tables, streams: Streams) -> Answer:
     """Each pair on a random mm-wave band."""
     from hcnsim.kernels.randomness.draws import choices
@@ -30,7 +30,7 @@ def mmw(tables: Tables, streams: Streams) -> Answer:
     return Answer(tables.n_cellular_bands + choices(streams.states("mmw"), tables.n_pairs, n_mmwave_bands))
 
 
-@chooses_bands()
+@chooses_bands(is_blind=True)
 def hcn(
     tables: Tables,
     streams: Streams,
@@ -50,7 +50,7 @@ def hcn(
     return Answer(np.where(is_mmwave, tables.n_cellular_bands + mmwave, cellular))
 
 
-@chooses_bands(check=needs_mmwave)
+@chooses_bands(check=needs_mmwave, is_blind=True)
 def mmw_1(tables: Tables, streams: Streams) -> Answer:
     """All pairs on the first mm-wave band."""
     return Answer(np.full((len(tables.signal), tables.n_pairs), tables.n_cellular_bands))

@@ -38,6 +38,8 @@ class Problem(NamedTuple):
 class Traits(TypedDict, total=False):
     # It takes far longer than a drop's gain tables do, and so gets tasks of its own.
     slow: bool
+    # It looks at no gain and no weight.
+    is_blind: bool
     # Part of its id, and of those of its callers. Raise it, from 1, when it comes to give other answers.
     revision: int
     # The allocators whose answers it uses. A string stands for the one that its parameter of that name chooses.

@@ -8,5 +8,5 @@ EXPONENTIAL_INSIDE, EXPONENTIAL_SCALE = _constants.ke_double, _constants.we_doub
 EXPONENTIAL_DENSITY = _constants.fe_double
 
 # Where the tail begins.
-NORMAL_TAIL, INVERSE_NORMAL_TAIL = _constants.ziggurat_nor_r, _constants.ziggurat_nor_inv_r
-EXPONENTIAL_TAIL = _constants.ziggurat_exp_r
+NORMAL_TAIL, INVERSE_NORMAL_TAIL = float(_constants.ziggurat_nor_r), float(_constants.ziggurat_nor_inv_r)
+EXPONENTIAL_TAIL = float(_constants.ziggurat_exp_r)

@@ -5,8 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hcnsim.kernels.arrays import Floats, Ints, unmasked
+from hcnsim.kernels.arrays import Flags, Floats, Ints, unmasked
 from hcnsim.kernels.radio.gain_tables import Tables
 
 
@@ -27,51 +28,72 @@ class Allocation:
     metrics: Mapping[str, Any] | None = None
 
 
+class WrongValueError(ValueError):
+    """An allocation of the right shape, with a value that is not allowed."""
+
+    index: tuple[int, ...]  # of the first such value
+
+
 def checked_allocation(
     tables: Tables, given: Any, *, stacked: bool = False, lowest: int = 0
 ) -> tuple[Ints, Floats | None]:
-    """The bands, (pair,), and the power shares, (link,), of an `Allocation` or of plain bands, as new arrays."""
+    """The bands, (pair,), and the power shares, (link,), of an `Allocation` or of plain bands, as new arrays.
+
+    Raises a ValueError that says what is wrong.
+    """
     if not isinstance(given, Allocation):
-        return checked_bands(tables, given, stacked=stacked, lowest=lowest), None
-    bands = checked_bands(tables, given.bands, stacked=stacked, lowest=lowest)
+        return _checked_bands(tables, given, stacked, lowest), None
+    bands = _checked_bands(tables, given.bands, stacked, lowest)
     if given.power_share is None and given.user_power_share is None:
         return bands, None
     of_pairs = _checked_shares(given.power_share, tables.n_pairs, "pair", stacked)
     of_users = _checked_shares(given.user_power_share, len(tables.user_bands), "user", stacked)
-    stack = np.broadcast_shapes(bands.shape[:-1], of_pairs.shape[:-1], of_users.shape[:-1])
+    stack = bands.shape[:-1]
+    if {of_pairs.shape[:-1], of_users.shape[:-1]} - {stack, ()}:
+        stack = np.broadcast_shapes(stack, of_pairs.shape[:-1], of_users.shape[:-1])
+        bands = np.broadcast_to(bands, (*stack, tables.n_pairs)).copy()
     shares = np.empty((*stack, tables.signal.shape[-1]))
     shares[..., : tables.n_pairs], shares[..., tables.n_pairs :] = of_pairs, of_users
-    return np.broadcast_to(bands, (*stack, tables.n_pairs)).astype(np.int64, order="C"), shares
+    return bands, shares
 
 
 def _checked_shares(given: Any, count: int, owner: str, stacked: bool) -> Floats:
     if given is None:
-        return np.ones(count)
+        return np.array(1.0)
     shares = unmasked(given)
     if (shares.shape[-1:] if stacked else shares.shape) != (count,):
         found = f"shape {shares.shape}" if shares.ndim else repr(given)
         raise ValueError(f"expected one power share for each {owner}, shape ({count},), but got {found}")
     if shares.dtype.kind not in "biuf":
         raise ValueError(f"power shares must be numbers, but got {shares.dtype} values such as {shares.flat[:3]}")
-    outside = ~((shares >= 0) & (shares <= 1))
-    if outside.any():
-        where = tuple(np.argwhere(outside)[0])
-        raise ValueError(f"power share {shares[where]} of {owner} {where[-1]} is out of range: shares are 0 to 1")
+    if not _lie_within(shares, 0, 1):
+        is_wrong = ~((shares >= 0) & (shares <= 1))
+        raise _first_wrong(shares, is_wrong, "power share", owner, "is out of range: shares are 0 to 1")
     return shares
 
 
-def checked_bands(tables: Tables, bands: Any, *, stacked: bool = False, lowest: int = 0) -> Ints:
-    """`bands` as a new integer array, or a ValueError that says what is wrong with it."""
-    array = unmasked(bands)
-    if (array.shape[-1:] if stacked else array.shape) != (tables.n_pairs,):
-        found = f"shape {array.shape}" if array.ndim else repr(bands)
+def _checked_bands(tables: Tables, given: Any, stacked: bool, lowest: int) -> Ints:
+    bands, highest = unmasked(given), tables.n_bands - 1
+    if (bands.shape[-1:] if stacked else bands.shape) != (tables.n_pairs,):
+        found = f"shape {bands.shape}" if bands.ndim else repr(given)
         raise ValueError(f"expected one band for each pair, shape ({tables.n_pairs},), but got {found}")
-    if array.dtype.kind not in "iu" and (array.dtype.kind != "f" or (array != np.floor(array)).any()):
-        raise ValueError(f"bands must be whole numbers, but got {array.dtype} values such as {array.flat[:3]}")
-    outside = (array < lowest) | (array >= tables.n_bands)
-    if outside.any():
-        where = tuple(np.argwhere(outside)[0])
-        raise ValueError(
-            f"band {array[where]} of pair {where[-1]} is out of range: bands are 0 to {tables.n_bands - 1}"
-        )
-    return array.astype(np.int64, order="C")
+    if bands.dtype.kind not in "iuf":
+        raise ValueError(f"bands must be whole numbers, but got {bands.dtype} values such as {bands.flat[:3]}")
+    if bands.dtype.kind == "f" and (is_wrong := bands != np.floor(bands)).any():
+        raise _first_wrong(bands, is_wrong, "band", "pair", "is not allowed: bands must be whole numbers")
+    if not _lie_within(bands, lowest, highest):
+        is_wrong = (bands < lowest) | (bands > highest)
+        raise _first_wrong(bands, is_wrong, "band", "pair", f"is out of range: bands are 0 to {highest}")
+    return bands.astype(np.int64, order="C")
+
+
+def _lie_within(values: NDArray[Any], least: int, most: int) -> bool:
+    """False for NaN. On small arrays, `argmin` takes a tenth of the time of `min`."""
+    return not values.size or bool(least <= values.item(values.argmin()) and values.item(values.argmax()) <= most)
+
+
+def _first_wrong(values: NDArray[Any], is_wrong: Flags, name: str, owner: str, problem: str) -> WrongValueError:
+    index = tuple(np.argwhere(is_wrong)[0].tolist())
+    error = WrongValueError(f"{name} {values[index]} of {owner} {index[-1]} {problem}")
+    error.index = index
+    return error

@@ -1,20 +1,53 @@
-"""Gain tables from a user's own matrix."""
+"""A drop from a user's own matrix."""
 
+import math
 import numbers
-from typing import Any
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from hcnsim.kernels.allowed_values import rules_of
 from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.radio.batches import Batch, Constants
 from hcnsim.kernels.radio.gain_tables import MMWAVE, Tables
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.randomness.streams import Streams
 
 MOST = 1e100  # keeps every product of gains and widths finite
 
 
-def tables_from_gain(gain: Any, bands: Any, width_hz: Any, snr_gap: Any) -> Tables:
+class _Absent:
+    """Stands for what gains do not tell: the places of the devices, and their powers."""
+
+    def select(self, rows: object) -> Self:
+        return self
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):  # as when it is copied or pickled
+            raise AttributeError(name)
+        raise ValueError(
+            "A network made by from_gain has only gains: no positions, no cells and no powers in watts. "
+            "For those, use api.network(), with scenario.layout for a site of your own."
+        )
+
+
+def batch_from_gain(gain: Any, bands: Any, width_hz: Any, snr_gap: Any, max_bps_per_hz: Any) -> Batch:
     """One drop, with no cellular band and so no users. Raises a ValueError that says what is wrong."""
+    absent: Any = _Absent()
+    tables = _tables(gain, bands, width_hz, snr_gap)._replace(max_bps_per_hz=_checked_limit(max_bps_per_hz))
+    return Batch(absent, tables, Streams.of(0, range(1)), Constants(absent, {}, 1, math.nan))
+
+
+def _checked_limit(given: Any) -> float:
+    rule = rules_of(Scenario)["max_bps_per_hz"][1]
+    if given is None or (isinstance(given, float) and given == math.inf):
+        return math.inf
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not rule.allows(given):
+        raise ValueError(f"max_bps_per_hz={given!r} is not allowed. Use {rule.low:g} to {rule.high:g}, or None.")
+    return float(given)
+
+
+def _tables(gain: Any, bands: Any, width_hz: Any, snr_gap: Any) -> Tables:
     matrix, widths_hz = checked_numbers("gain", gain), checked_numbers("width_hz", width_hz)
     if matrix.ndim not in (2, 3) or matrix.shape[-2] != matrix.shape[-1]:
         raise ValueError(

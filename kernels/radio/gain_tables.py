@@ -41,13 +41,8 @@ class Tables(NamedTuple):
 
     def select(self, drops: Ints | slice) -> "Tables":
         width_hz = self.width_hz[drops]
-        return self._replace(
-            cellular=self.cellular[drops],
-            mmwave=self.mmwave[drops],
-            signal=self.signal[drops],
-            width_hz=width_hz,
-            plain_width_hz=self.plain_width_hz[drops] if self.is_weighted else width_hz,
-        )
+        plain_hz = self.plain_width_hz[drops] if self.is_weighted else width_hz
+        return Tables(self.cellular[drops], self.mmwave[drops], self.signal[drops], width_hz, plain_hz, *self[5:])
 
     @property
     def is_weighted(self) -> bool:

@@ -1,118 +1,145 @@
-"""Which scenario keys have no effect, given the others."""
+"""The reasons for which a scenario key can have no effect. Each key names its own, where `Scenario` defines it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, get_args, get_type_hints
 
-_Reasons = Iterator[tuple[Sequence[str], str]]
-
-_BEAM = ("beamwidth_deg", "misalignment_deg", "beam_tracking")
-_PAIR_LIMITS = ("pair_length_min_m", "pair_length_max_m", "pair_clearance_m")
-_CELLULAR = (
-    "cellular_bandwidth_hz",
-    "cellular_power_dbm",
-    "cellular_noise_dbm_per_hz",
-    "cellular_carrier_hz",
-    "device_gain_dbi",
-    "station_gain_dbi",
-    "fading",
-)
-_MMWAVE = (
-    "mmwave_bandwidth_hz",
-    "mmwave_power_dbm",
-    "mmwave_noise_dbm_per_hz",
-    "mmwave_carrier_hz",
-    "mui_factor",
-    "blockage_per_m",
-    "antenna",
-    "mmwave_fading",
-    *_BEAM,
-)
+if TYPE_CHECKING:
+    from hcnsim.kernels.radio.scenario import Scenario
 
 
-def idle_keys(values: Mapping[str, Any]) -> dict[str, str]:
-    """Each key without effect, with a reason that completes "would be ignored: ...".
+class Placed(NamedTuple):
+    """What a user's geometry has placed beside the pairs. That shows only when it has run."""
 
-    `values` has every scenario key. `path_loss` and `antenna` are a built-in's name, or None for a user's function;
-    `layout` is a Layout or None.
-    """
-    layout, idle = values["layout"], dict[str, str]()
-    has_users = values["cellular_bands"] > 0 or bool(layout and layout.users)
-    has_pairs = values["pairs_max"] > 0 or bool(layout and layout.pairs)
-    for keys, reason in (
-        *_placed_otherwise(values, has_users, has_pairs),
-        *_absent(values, has_users, has_pairs),
-        *_not_modelled(values),
-        *_over_time(values, has_users, has_pairs),
-    ):
-        for key in keys:
-            idle.setdefault(key, reason)
+    stations: bool
+    users: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Idle:
+    """A reason, which completes "has no effect: ...", and when it holds."""
+
+    reason: str
+    holds: Callable[["Scenario"], object]
+    overruled_by: str | None = None  # a key. Setting the idle one beside it is then an error, and not a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Replaced:
+    """When the places of a user's geometry leave a key without effect."""
+
+    holds: Callable[["Scenario", Placed], object]
+
+
+def idle_keys(scenario: "Scenario") -> dict[str, Idle]:
+    """Each key without effect, with the first of its reasons that holds."""
+    idle: dict[str, Idle] = {}
+    for key, mark in _marks():
+        if isinstance(mark, Idle) and key not in idle and mark.holds(scenario):
+            idle[key] = mark
     return idle
 
 
-def _placed_otherwise(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
-    layout, fixed = values["layout"], "the file of scenario.layout fixes it"
-    if not layout:
-        yield ["layout_near"], "there is no scenario.layout"
-    if values["geometry"]:  # what it leaves idle shows only when it runs
-        return
-    if not layout:
-        if values["placement"] == "hexagonal":
-            yield ["area_m"], "scenario.placement=hexagonal does not use it"
-        return
-    yield ["area_m", "placement"], fixed
-    if not values["layout_near"]:
-        yield ["cells"], fixed
-    if layout.users:
-        yield ["cellular_bands"], fixed
-    if layout.pairs:
-        yield ["pairs_min", "pairs_max", *_PAIR_LIMITS], fixed
-    if (layout.users or not has_users) and (layout.pairs or not has_pairs):
-        yield ["cell_radius_m", "cell_shape"], fixed
+def replaced_keys(scenario: "Scenario", placed: Placed) -> set[str]:
+    """The keys that hcnsim itself does not use beside these places."""
+    return {key for key, mark in _marks() if isinstance(mark, Replaced) and mark.holds(scenario, placed)}
 
 
-def _absent(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
-    if not has_users:
-        yield [*_CELLULAR, "cellular_pair_power_dbm"], "there is no cellular band"
-        if values["path_loss"] is not None:  # a user's model is shown the stations all the same
-            yield ["station_height_m"], "there is no cellular band"
-        if values["path_loss"] == "power_law":
-            yield ["device_height_m"], "without a cellular band, every path is level"
-    if values["mmwave_bands"] == 0:
-        yield _MMWAVE, "there is no mm-wave band"
-    if not has_pairs:
-        yield [*_MMWAVE, *_PAIR_LIMITS, "cellular_pair_power_dbm"], "there are no pairs"
-    if (len(values["layout"].stations) if values["layout"] else values["cells"]) == 1:
-        yield ["reuse_factor"], "there is only one cell"
+@functools.cache
+def _marks() -> list[tuple[str, object]]:
+    from hcnsim.kernels.radio.scenario import Scenario  # which imports this module
+
+    return [
+        (key, mark) for key, hint in get_type_hints(Scenario, include_extras=True).items() for mark in get_args(hint)
+    ]
 
 
-def _not_modelled(values: Mapping[str, Any]) -> _Reasons:
-    if values["path_loss"] != "power_law":
-        yield ["path_loss_exponent"], "only scenario.path_loss=power_law uses it"
-    if values["antenna"] == "isotropic":
-        yield _BEAM, "scenario.antenna=isotropic has no beam"
+# What a layout fixes. A geometry may read the keys that only place devices, so beside one those are not idle.
+
+_FIXED = "the file of scenario.layout fixes it"
 
 
-def _over_time(values: Mapping[str, Any], has_users: bool, has_pairs: bool) -> _Reasons:
-    has_slots, moves = values["slots"] > 1, values["speed_mps"] > 0
-    if not has_slots:
-        yield ["slot_s", "slot_correlation", "weights", "fair_memory"], "there is only one slot; see scenario.slots"
-    if values["weights"] == "equal":
-        yield ["fair_memory"], "only scenario.weights=proportional_fair uses it"
+def _places_all(s: "Scenario") -> bool:
+    """Whether the layout leaves no device to be drawn in a cell."""
+    if not s.layout or s.geometry:
+        return False
+    return bool((s.layout.users or not s.cellular_bands) and (s.layout.pairs or not s.most_pairs))
 
-    cellular_fades = has_users and values["fading"] != "none"
-    fades = cellular_fades or (has_pairs and values["mmwave_bands"] > 0 and values["mmwave_fading"] != "none")
-    if not fades:
-        reason = "no band fades; see scenario.fading and scenario.mmwave_fading"
-        yield ["fading_m", "fading_known", "slot_correlation"], reason
 
-    is_given = has_slots and values["slot_correlation"] is not None
-    is_aged = values["fading_known"] == "aged"
-    if not has_slots and values["allocation_age_s"] == 0:
-        yield ["speed_mps", "beam_tracking"], "nothing moves while scenario.allocation_age_s is 0"
-    if not moves:
-        # An allocator and a metric are told the length of a slot, so that one is never idle among several.
-        old_knowledge = [] if fades and is_given and is_aged else ["allocation_age_s"]
-        yield [*old_knowledge, "beam_tracking"], "nothing moves while scenario.speed_mps is 0"
-    follows_movement = moves and not is_given and (has_slots or (is_aged and values["allocation_age_s"] > 0))
-    if values["path_loss"] == "power_law" and not (cellular_fades and follows_movement):
-        yield ["cellular_carrier_hz"], "scenario.path_loss=power_law does not use it"
+NO_LAYOUT = Idle("there is no scenario.layout", lambda s: not s.layout)
+CELLS_IN_FILE = Idle(
+    f"{_FIXED}, unless scenario.layout_near picks a part of the file",
+    lambda s: s.layout and not s.layout_near,
+    "layout",
+)
+STATIONS_IN_FILE = Idle(_FIXED, lambda s: s.layout and not s.geometry, "layout")
+USERS_IN_FILE = Idle(_FIXED, lambda s: s.layout and s.layout.users, "layout")
+PAIRS_IN_FILE = Idle(_FIXED, lambda s: s.layout and s.layout.pairs, "layout")
+NO_PAIR_DRAWN = Idle(_FIXED, PAIRS_IN_FILE.holds)
+ALL_IN_FILE = Idle(_FIXED, lambda s: s.layout and s.layout.users and s.layout.pairs, "layout")
+NO_DEVICE_DRAWN = Idle(_FIXED, _places_all)
+ON_A_LATTICE = Idle(
+    "scenario.placement=hexagonal does not use it", lambda s: s.placement == "hexagonal" and not s.geometry
+)
+
+# What a geometry replaces.
+
+PAIRS_PLACED = Replaced(lambda s, placed: True)
+STATIONS_PLACED = Replaced(lambda s, placed: placed.stations or s.layout)
+NO_AREA_NEEDED = Replaced(lambda s, placed: s.placement == "hexagonal")
+USERS_PLACED = Replaced(lambda s, placed: placed.users or not s.cellular_bands)
+NO_RADIUS_NEEDED = Replaced(
+    lambda s, placed: USERS_PLACED.holds(s, placed) and (STATIONS_PLACED.holds(s, placed) or s.placement == "anywhere")
+)
+
+# What is absent.
+
+ONE_CELL = Idle("there is only one cell", lambda s: s.cells == 1)
+NO_PAIRS = Idle("there are no pairs", lambda s: not s.most_pairs)
+NO_CELLULAR = Idle("there is no cellular band", lambda s: not s.cellular_bands)
+NO_MMWAVE = Idle("there is no mm-wave band", lambda s: not s.mmwave_bands)
+NO_BEAM = Idle("scenario.antenna=isotropic has no beam", lambda s: s.antenna_name == "isotropic")
+# A user's path loss is shown the stations all the same.
+NO_STATION_PATH = Idle(NO_CELLULAR.reason, lambda s: not s.cellular_bands and s.path_loss_name)
+LEVEL_PATHS = Idle(
+    "without a cellular band, every path is level", lambda s: not s.cellular_bands and s.path_loss_name == "power_law"
+)
+OTHER_PATH_LOSS = Idle(
+    "only scenario.path_loss=power_law uses it", lambda s: s.path_loss_name != "power_law", "path_loss"
+)
+
+# What does not change in time.
+
+
+def _fades(s: "Scenario") -> bool:
+    return bool(_cellular_fades(s) or (s.most_pairs and s.mmwave_bands and s.mmwave_fading != "none"))
+
+
+def _cellular_fades(s: "Scenario") -> bool:
+    return bool(s.cellular_bands) and s.fading != "none"
+
+
+def _fading_follows_movement(s: "Scenario") -> bool:
+    takes_steps = s.slots > 1 or s.fading_known == "aged"
+    return takes_steps and s.step_m > 0 and s.given_correlation is None
+
+
+ONE_SLOT = Idle("there is only one slot; see scenario.slots", lambda s: s.slots == 1)
+NOT_FAIR = Idle("only scenario.weights=proportional_fair uses it", lambda s: s.weights != "proportional_fair")
+NO_FADING = Idle("no band fades; see scenario.fading and scenario.mmwave_fading", lambda s: not _fades(s))
+NO_TIME = Idle("nothing moves while scenario.allocation_age_s is 0", lambda s: s.slots == 1 and not s.allocation_age_s)
+NO_SPEED = Idle("nothing moves while scenario.speed_mps is 0", lambda s: not s.speed_mps)
+NOTHING_AGES = Idle(
+    NO_SPEED.reason,
+    lambda s: not s.speed_mps and not (_fades(s) and s.given_correlation is not None and s.fading_known == "aged"),
+)
+NO_WAVELENGTH_NEEDED = Idle(
+    "scenario.path_loss=power_law does not use it",
+    lambda s: s.path_loss_name == "power_law" and not (_cellular_fades(s) and _fading_follows_movement(s)),
+)
+NO_WAVELENGTH_EVER = Idle(
+    NO_WAVELENGTH_NEEDED.reason,
+    lambda s: s.path_loss_name == "power_law" and s.slots == 1 and s.fading_known != "aged",
+    "path_loss",
+)

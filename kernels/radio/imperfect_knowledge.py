@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcnsim.kernels.arrays import harmless_underflow
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.geometry.topology import Topology
 from hcnsim.kernels.radio.scenario import Scenario
@@ -23,6 +24,7 @@ def moved(scenario: Scenario, topology: Topology, streams: Streams, distance_m: 
     return replace(topology, tx_m=topology.tx_m + step_m[..., 0], rx_m=topology.rx_m + step_m[..., 1], aim_deg=aim_deg)
 
 
+@harmless_underflow
 def estimated(tables: Tables, error_db: float, streams: Streams) -> Tables:
     """New tables in which each gain is off by a normal error of its own, in dB. A gain of 0 stays 0."""
     mmwave, signal, cellular = tables.mmwave.copy(), tables.signal.copy(), tables.cellular.copy()

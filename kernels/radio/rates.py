@@ -6,16 +6,16 @@ in the batch cannot change a bit of the answer.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.radio.scenario import FullPower
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(NamedTuple):
     """Arrays are (drop, allocation, link)."""
 
     n_pairs: int
@@ -24,6 +24,19 @@ class Rates:
     sinr: Floats
     rate_bps: Floats
     power_share: Floats | None  # None where every link is at full power
+    interference: Floats | None = None  # (drop, allocation, band, link), over the noise. None in a mean over slots
+
+    @property
+    def shares(self) -> Floats:
+        """`power_share`, also where it is 1 throughout."""
+        return np.ones(self.band.shape) if self.power_share is None else self.power_share
+
+    @harmless_underflow
+    def power_w(self, full_power_w: FullPower) -> Floats:
+        """What each link transmits."""
+        power_w = np.where(self.is_mmwave, full_power_w.mmwave_pair_w, full_power_w.cellular_pair_w)
+        power_w[..., self.n_pairs :] = full_power_w.user_w
+        return power_w if self.power_share is None else power_w * self.power_share
 
     @property
     def d2d_rate_bps(self) -> Floats:
@@ -61,18 +74,19 @@ def score(tables: Tables, pair_bands: Ints, shares: Floats | None = None) -> Rat
         power_share = np.ones(band.shape)
         power_share[..., : shares.shape[-1]] = shares
         signal *= power_share
-    sinr = signal / (1 + _interference(tables, band, power_share))
+    interference, on_that_band = _interference(tables, band, power_share)
+    sinr = signal / (1 + on_that_band)
     nats = np.log1p(sinr)
     if math.isfinite(tables.max_bps_per_hz):
         nats = np.minimum(nats, tables.max_bps_per_hz * math.log(2))
     rate_bps = (tables.width_hz / math.log(2)).take(on_own_band) * nats
     if tables.snr_gap != 1:
         sinr *= tables.snr_gap
-    return Rates(tables.n_pairs, band, is_mmwave, sinr, rate_bps, power_share)
+    return Rates(tables.n_pairs, band, is_mmwave, sinr, rate_bps, power_share, interference)
 
 
-def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Floats:
-    """What each receiver hears from the other links on its band, (drop, allocation, link). Eqs. 5, 7, 10."""
+def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> tuple[Floats, Floats]:
+    """What each receiver gets from the other links on every band, and on its own. Eqs. 5, 7, 10."""
     drops, allocations, n_links = band.shape
     split, n_pairs = tables.n_cellular_bands, tables.n_pairs
     # Each link's place in a flattened (drop, allocation, band, link) array.
@@ -84,7 +98,7 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
 
     # Sum the interferers themselves: total minus signal loses digits when SINR is high.
     # One row at a time, since for more BLAS would first copy the table, unless it has AVX-512.
-    heard, cellular, mmwave = np.empty_like(sends), tables.cellular[:, None], tables.mmwave[:, None]
+    heard, cellular, mmwave = np.zeros(sends.shape), tables.cellular[:, None], tables.mmwave[:, None]
     np.matmul(sends[:, :, split:, :, :n_pairs], mmwave, out=heard[:, :, split:, :, :n_pairs])
     # At full power, the users are alike in all allocations. The pairs of one that keeps off their bands would add
     # exactly 0, which in a batch is worth looking for.
@@ -92,4 +106,4 @@ def _interference(tables: Tables, band: Ints, power_share: Floats | None) -> Flo
     heard[:, :, :split] = sends[:, :distinct, :split, :, n_pairs:] @ cellular[..., n_pairs:, :]
     sharing = (band[..., :n_pairs] < split).any(axis=(0, 2)) if drops * allocations > 1 else slice(None)
     heard[:, sharing, :split] += sends[:, sharing, :split, :, :n_pairs] @ cellular[..., :n_pairs, :]
-    return np.asarray(heard.take(place))
+    return heard[:, :, :, 0], np.asarray(heard.take(place))

@@ -9,6 +9,7 @@ import numpy as np
 
 from hcnsim.kernels.allowed_values import Rule, SettingError
 from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.radio import idle_keys as idle
 from hcnsim.kernels.radio.geometry.places import Places
 
 # Part of every result's identity. Raise it whenever the same settings come to give other numbers.
@@ -42,77 +43,157 @@ class Layout:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Defaults are in conf/scenario/paper.yaml. The ranges keep every product of gains finite."""
+    """Each key has its type, its rule, and the cases in which it has no effect.
 
-    cells: Annotated[int, Rule("Number of cells", 1, MAX_LINKS)]
-    cellular_bands: Annotated[int, Rule("Cellular bands; each has one user in every cell", 0, 256)]
+    Defaults are in conf/scenario/paper.yaml. The ranges keep every product of gains finite.
+    """
+
+    cells: Annotated[int, Rule("Number of cells", 1, MAX_LINKS), idle.CELLS_IN_FILE]
+    cellular_bands: Annotated[int, Rule("Cellular bands; each has one user in every cell", 0, 256), idle.USERS_IN_FILE]
     mmwave_bands: Annotated[int, Rule("Mm-wave bands", 0, 256)]
-    pairs_min: Annotated[int, Rule("Fewest D2D pairs in a cell", 0, MAX_LINKS)]
-    pairs_max: Annotated[int, Rule("Most D2D pairs in a cell", 0, MAX_LINKS)]
-    area_m: Annotated[float, Rule("Side of the square that holds the stations, m", 0.01, 1e6)]
-    cell_radius_m: Annotated[float, Rule("Radius of a cell, m", 0.001, 1e6)]
+    pairs_min: Annotated[int, Rule("Fewest D2D pairs in a cell", 0, MAX_LINKS), idle.PAIRS_IN_FILE, idle.PAIRS_PLACED]
+    pairs_max: Annotated[int, Rule("Most D2D pairs in a cell", 0, MAX_LINKS), idle.PAIRS_IN_FILE]
+    area_m: Annotated[
+        float,
+        Rule("Side of the square that holds the stations, m", 0.01, 1e6),
+        idle.STATIONS_IN_FILE,
+        idle.ON_A_LATTICE,
+        idle.STATIONS_PLACED,
+        idle.NO_AREA_NEEDED,
+    ]
+    cell_radius_m: Annotated[
+        float, Rule("Radius of a cell, m", 0.001, 1e6), idle.ALL_IN_FILE, idle.NO_DEVICE_DRAWN, idle.NO_RADIUS_NEEDED
+    ]
     placement: Annotated[
         str,
         Rule(
             "Whole cells inside the square, centres anywhere in it, or a lattice",
             choices=("inside", "anywhere", "hexagonal"),
         ),
+        idle.STATIONS_IN_FILE,
+        idle.STATIONS_PLACED,
     ]
     layout: Annotated[Layout | None, Rule("CSV or GeoJSON file of stations; a CSV file may have users and pairs too")]
-    reuse_factor: Annotated[int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS)]
-    min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
-    station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4)]
-    device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4)]
-    path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro, itu_p1411 or your own function")]
-    path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10)]
-    fading: Annotated[str, Rule("Fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link", "per_band"))]
-    noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
-    cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12)]
-    cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200)]
-    cellular_noise_dbm_per_hz: Annotated[float, Rule("Noise density on cellular bands, dBm/Hz", -300, 0)]
-    cellular_carrier_hz: Annotated[
-        float, Rule("Cellular carrier, Hz; the loss of power_law does not use it", 1e6, 1e13)
+    reuse_factor: Annotated[
+        int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS), idle.ONE_CELL
     ]
-    device_gain_dbi: Annotated[float, Rule("Antenna gain of a device on cellular bands, dBi", -100, 100)]
-    station_gain_dbi: Annotated[float, Rule("Antenna gain of a station, dBi", -100, 100)]
-    mmwave_bandwidth_hz: Annotated[float, Rule("Width of a mm-wave band, Hz", 1, 1e12)]
-    mmwave_power_dbm: Annotated[float, Rule("Transmit power on mm-wave bands, dBm", -200, 200)]
-    mmwave_noise_dbm_per_hz: Annotated[float, Rule("Noise density on mm-wave bands, dBm/Hz", -300, 0)]
-    mmwave_carrier_hz: Annotated[float, Rule("Mm-wave carrier, Hz", 1e6, 1e13)]
-    mui_factor: Annotated[float, Rule("Factor ρ on mm-wave interference", 0, 1e3)]
-    antenna: Annotated[Model, Rule("Mm-wave pattern: ieee_802_15_3c, isotropic or your own function")]
-    beamwidth_deg: Annotated[float, Rule("Half-power beamwidth, degrees", 0.1, 180)]
-    misalignment_deg: Annotated[float, Rule("Clockwise turn of every beam, degrees", -180, 180)]
-    blockage_per_m: Annotated[float, Rule("Blockage parameter β, 1/m", 0, 100)]
-    cell_shape: Annotated[str, Rule("A square has the side 2 × cell_radius_m", choices=("disc", "square"))]
-    pair_length_min_m: Annotated[float | None, Rule("Least length of a pair, m", 0, 1e6)]
-    pair_length_max_m: Annotated[float | None, Rule("Greatest length of a pair, m", 0.001, 1e6)]
+    min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
+    station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4), idle.NO_STATION_PATH]
+    device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4), idle.LEVEL_PATHS]
+    path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro, itu_p1411 or your own function")]
+    path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10), idle.OTHER_PATH_LOSS]
+    fading: Annotated[
+        str,
+        Rule("Fading |h0|² on cellular bands", choices=("none", "per_drop", "per_link", "per_band")),
+        idle.NO_CELLULAR,
+    ]
+    noise_figure_db: Annotated[float, Rule("Added to the noise of every receiver, dB", 0, 100)]
+    cellular_bandwidth_hz: Annotated[float, Rule("Width of a cellular band, Hz", 1, 1e12), idle.NO_CELLULAR]
+    cellular_power_dbm: Annotated[float, Rule("Transmit power on cellular bands, dBm", -200, 200), idle.NO_CELLULAR]
+    cellular_noise_dbm_per_hz: Annotated[
+        float, Rule("Noise density on cellular bands, dBm/Hz", -300, 0), idle.NO_CELLULAR
+    ]
+    cellular_carrier_hz: Annotated[
+        float,
+        Rule("Cellular carrier, Hz; the loss of power_law does not use it", 1e6, 1e13),
+        idle.NO_WAVELENGTH_EVER,
+        idle.NO_CELLULAR,
+        idle.NO_WAVELENGTH_NEEDED,
+    ]
+    device_gain_dbi: Annotated[
+        float, Rule("Antenna gain of a device on cellular bands, dBi", -100, 100), idle.NO_CELLULAR
+    ]
+    station_gain_dbi: Annotated[float, Rule("Antenna gain of a station, dBi", -100, 100), idle.NO_CELLULAR]
+    mmwave_bandwidth_hz: Annotated[float, Rule("Width of a mm-wave band, Hz", 1, 1e12), idle.NO_MMWAVE, idle.NO_PAIRS]
+    mmwave_power_dbm: Annotated[
+        float, Rule("Transmit power on mm-wave bands, dBm", -200, 200), idle.NO_MMWAVE, idle.NO_PAIRS
+    ]
+    mmwave_noise_dbm_per_hz: Annotated[
+        float, Rule("Noise density on mm-wave bands, dBm/Hz", -300, 0), idle.NO_MMWAVE, idle.NO_PAIRS
+    ]
+    mmwave_carrier_hz: Annotated[float, Rule("Mm-wave carrier, Hz", 1e6, 1e13), idle.NO_MMWAVE, idle.NO_PAIRS]
+    mui_factor: Annotated[float, Rule("Factor ρ on mm-wave interference", 0, 1e3), idle.NO_MMWAVE, idle.NO_PAIRS]
+    antenna: Annotated[
+        Model, Rule("Mm-wave pattern: ieee_802_15_3c, isotropic or your own function"), idle.NO_MMWAVE, idle.NO_PAIRS
+    ]
+    beamwidth_deg: Annotated[
+        float, Rule("Half-power beamwidth, degrees", 0.1, 180), idle.NO_MMWAVE, idle.NO_PAIRS, idle.NO_BEAM
+    ]
+    misalignment_deg: Annotated[
+        float, Rule("Clockwise turn of every beam, degrees", -180, 180), idle.NO_MMWAVE, idle.NO_PAIRS, idle.NO_BEAM
+    ]
+    blockage_per_m: Annotated[float, Rule("Blockage parameter β, 1/m", 0, 100), idle.NO_MMWAVE, idle.NO_PAIRS]
+    cell_shape: Annotated[
+        str,
+        Rule("A square has the side 2 × cell_radius_m", choices=("disc", "square")),
+        idle.NO_DEVICE_DRAWN,
+        idle.USERS_PLACED,
+    ]
+    pair_length_min_m: Annotated[
+        float | None, Rule("Least length of a pair, m", 0, 1e6), idle.NO_PAIR_DRAWN, idle.NO_PAIRS, idle.PAIRS_PLACED
+    ]
+    pair_length_max_m: Annotated[
+        float | None,
+        Rule("Greatest length of a pair, m", 0.001, 1e6),
+        idle.NO_PAIR_DRAWN,
+        idle.NO_PAIRS,
+        idle.PAIRS_PLACED,
+    ]
     pair_clearance_m: Annotated[
-        float, Rule("Least distance from a pair's receiver to any pair's transmitter, m", 0, 1e6)
+        float,
+        Rule("Least distance from a pair's receiver to any pair's transmitter, m", 0, 1e6),
+        idle.NO_PAIR_DRAWN,
+        idle.NO_PAIRS,
+        idle.PAIRS_PLACED,
     ]
     snr_gap_db: Annotated[float, Rule("Divides the SINR inside the logarithm of every rate, dB", 0, 100)]
-    speed_mps: Annotated[float, Rule("Speed of every device, m/s", 0, 1e4)]
-    allocation_age_s: Annotated[float, Rule("Time from allocating to scoring, s", 0, 1e5)]
-    beam_tracking: Annotated[bool, Rule("Beams follow a partner that moves")]
+    speed_mps: Annotated[float, Rule("Speed of every device, m/s", 0, 1e4), idle.NO_TIME]
+    allocation_age_s: Annotated[float, Rule("Time from allocating to scoring, s", 0, 1e5), idle.NOTHING_AGES]
+    beam_tracking: Annotated[
+        bool,
+        Rule("Beams follow a partner that moves"),
+        idle.NO_MMWAVE,
+        idle.NO_PAIRS,
+        idle.NO_BEAM,
+        idle.NO_TIME,
+        idle.NO_SPEED,
+    ]
     gain_error_db: Annotated[
         float, Rule("Standard deviation of the error in each gain that an allocator sees, dB", 0, 50)
     ]
-    mmwave_fading: Annotated[str, Rule("Fading on mm-wave bands", choices=("none", "per_link", "per_band"))]
-    fading_m: Annotated[float, Rule("Nakagami's m, on both kinds of band; 1 is Rayleigh", 0.5, 1e6)]
-    fading_known: Annotated[str, Rule("What an allocator knows of the fading", choices=("exact", "none", "aged"))]
+    mmwave_fading: Annotated[
+        str, Rule("Fading on mm-wave bands", choices=("none", "per_link", "per_band")), idle.NO_MMWAVE, idle.NO_PAIRS
+    ]
+    fading_m: Annotated[float, Rule("Nakagami's m, on both kinds of band; 1 is Rayleigh", 0.5, 1e6), idle.NO_FADING]
+    fading_known: Annotated[
+        str, Rule("What an allocator knows of the fading", choices=("exact", "none", "aged")), idle.NO_FADING
+    ]
     shadowing_db: Annotated[float, Rule("Standard deviation of log-normal shadowing on each path, dB", 0, 50)]
     layout_near: Annotated[
-        str | None, Rule("[LAT,LON] or [X,Y]: of the layout, keep the `cells` stations nearest to it")
+        str | None, Rule("[LAT,LON] or [X,Y]: of the layout, keep the `cells` stations nearest to it"), idle.NO_LAYOUT
     ]
     slots: Annotated[int, Rule("Time slots of a drop; the allocator is called in each", 1, MAX_SLOTS)]
-    slot_s: Annotated[float, Rule("Length of a slot, s", 1e-9, 1e5)]
+    slot_s: Annotated[float, Rule("Length of a slot, s", 1e-9, 1e5), idle.ONE_SLOT]
     slot_correlation: Annotated[
-        float | None, Rule("Correlation ρ of fading from slot to slot, in place of that of the movement", 0, 1)
+        float | None,
+        Rule("Correlation ρ of fading from slot to slot, in place of that of the movement", 0, 1),
+        idle.ONE_SLOT,
+        idle.NO_FADING,
     ]
-    weights: Annotated[str, Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair"))]
-    fair_memory: Annotated[float, Rule("Share of a link's average rate that proportional_fair keeps in a slot", 0, 1)]
+    weights: Annotated[
+        str, Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair")), idle.ONE_SLOT
+    ]
+    fair_memory: Annotated[
+        float,
+        Rule("Share of a link's average rate that proportional_fair keeps in a slot", 0, 1),
+        idle.ONE_SLOT,
+        idle.NOT_FAIR,
+    ]
     cellular_pair_power_dbm: Annotated[
-        float | None, Rule("A pair's power on cellular bands, dBm; left out, that of the users", -200, 200)
+        float | None,
+        Rule("A pair's power on cellular bands, dBm; left out, that of the users", -200, 200),
+        idle.NO_CELLULAR,
+        idle.NO_PAIRS,
     ]
     max_bps_per_hz: Annotated[float | None, Rule("The most that a link carries, bit/s/Hz", 0.001, 1000)]
     wrap_around: Annotated[bool, Rule("Repeat a hexagonal lattice of 7, 19 or 37 cells on all sides")]
@@ -237,8 +318,39 @@ class Scenario:
         return self.speed_mps * self.slot_s if self.slots > 1 else self.distance_moved_m
 
     @property
+    def fades(self) -> bool:
+        """Whether any band has fading."""
+        return bool(
+            (self.cellular_bands and self.fading != "none") or (self.mmwave_bands and self.mmwave_fading != "none")
+        )
+
+    @property
+    def given_correlation(self) -> float | None:
+        """`slot_correlation`, where it counts."""
+        return self.slot_correlation if self.slots > 1 else None
+
+    @property
+    def fading_changes(self) -> bool:
+        """Whether a step of the channel brings other fading."""
+        return self.fades and (self.step_m > 0 if self.given_correlation is None else self.given_correlation < 1)
+
+    @property
+    def path_loss_name(self) -> str | None:
+        return _built_in_name(self.path_loss)
+
+    @property
+    def antenna_name(self) -> str | None:
+        return _built_in_name(self.antenna)
+
+    @property
     def is_weighted(self) -> bool:
         return self.weights != "equal" and self.slots > 1
+
+    @property
+    def fair_offset_bps(self) -> float:
+        """Added to a link's average rate, so that its weight stays finite. It must be small on any band."""
+        widths_hz = [self.cellular_bandwidth_hz] * self.cellular_bands + [self.mmwave_bandwidth_hz] * self.mmwave_bands
+        return min(1.0, min(widths_hz) / 1e4)
 
     @property
     def snr_gap(self) -> float:
@@ -255,3 +367,9 @@ class Scenario:
         return FullPower(
             *(10 ** ((dbm - 30) / 10) for dbm in (pair_dbm, self.mmwave_power_dbm, self.cellular_power_dbm))
         )
+
+
+def _built_in_name(model: Model) -> str | None:
+    """None for a user's function."""
+    function = getattr(model, "func", model)  # of a partial
+    return function.__name__ if function.__module__.startswith("hcnsim.kernels.") else None

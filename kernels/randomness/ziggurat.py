@@ -64,7 +64,7 @@ def fill_normal(state: Words, drawn: Floats) -> None:
 
 
 @step
-def _normal_at_the_edge(state: Words, strip: int, size: int, x: float) -> float:
+def _normal_at_the_edge(state: Words, strip: np.int64, size: np.int64, x: float) -> float:
     """x if it lies under the density, and otherwise NaN. Strip 0 gives a draw from the tail instead."""
     if strip:
         return x if _height(state, NORMAL_DENSITY, strip) < math.exp(-0.5 * x * x) else math.nan
@@ -82,13 +82,13 @@ def _exponential(state: Words) -> float:
         x: float = np.int64(size) * EXPONENTIAL_SCALE[strip]
         if size < EXPONENTIAL_INSIDE[strip]:
             return x
-        if strip == 0:
-            return float(EXPONENTIAL_TAIL - math.log1p(-uniform(state)))
-        if _height(state, EXPONENTIAL_DENSITY, int(strip)) < math.exp(-x):
+        if not strip:
+            return EXPONENTIAL_TAIL - math.log1p(-uniform(state))
+        if _height(state, EXPONENTIAL_DENSITY, strip) < math.exp(-x):
             return x
 
 
 @inlined
-def _height(state: Words, density: Floats, strip: int) -> float:
+def _height(state: Words, density: Floats, strip: np.int64) -> float:
     """Uniform between the bottom and the top of a strip."""
     return float((density[strip - 1] - density[strip]) * uniform(state) + density[strip])

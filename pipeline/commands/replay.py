@@ -14,6 +14,7 @@ from hcnsim.analysis.figures.style import house_style
 from hcnsim.analysis.labels import allocator_labels, settings
 from hcnsim.analysis.report.text_tables import Table, as_csv
 from hcnsim.analysis.store import shards
+from hcnsim.analysis.store.columns import LATER_METRICS
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.series import Series
 from hcnsim.analysis.store.versions import read_versions
@@ -27,7 +28,8 @@ from hcnsim.pipeline.planning.goals import sweep_folder
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.plugins.instance import instances_of
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
-from hcnsim.pipeline.tasks.simulation.simulate import simulate, slots_of_drop
+from hcnsim.pipeline.tasks.simulation.simulate import simulate
+from hcnsim.pipeline.tasks.simulation.trial import slots_of_drop
 from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 
@@ -51,28 +53,29 @@ def show_drop(request: Request, drop: int, slot: int | None = None) -> int:
     for instance in instances.values():
         for text in instance.warnings:
             console.warn(text)
-    is_one_of_many = slot is not None and scored.batch.n_slots > 1
+    is_one_of_many = slot is not None and point.values["slots"] > 1
     in_slot = f", slot {slot}" if is_one_of_many else ""
     rows = tabulate([scored], ("drops", "links"), case.allocators)
+    measured = scored.measured or {}
     every = [series_of(point, allocator, seed) for allocator in case.allocators]
     labels, panels, frames, differs = allocator_labels(every, versions), {}, [], False
-    if scored.batch.n_slots > 1 and slot is None:
+    if point.values["slots"] > 1 and slot is None:
         print("Means over the slots, with the places and interferers of the last one. For one slot, add slot=N.\n")
     for index, (series, allocator) in enumerate(zip(every, case.allocators, strict=True)):
         label, replayed = allocator.label or labels[series.allocator_id], rows["drops"][index].to_pylist()[0]
-        frame = _with_strongest_interferer(pl.DataFrame(rows["links"][index]), scored.batch.tables)
+        frame = _with_strongest_interferer(pl.DataFrame(rows["links"][index]), scored.true.tables)
         if is_one_of_many:
             verdict = f"in slot {slot} alone"
         elif (stored := _stored_row(folder, series, drop)) is None:
             verdict = "not stored"
-        elif all(stored[key] == replayed[key] for key in replayed if key != "runtime_s"):
+        elif all(stored[key] == replayed[key] for key in stored):
             verdict = "exactly as stored"
-        elif all(_is_close(stored[key], replayed[key], allocator.rounding) for key in replayed if key != "runtime_s"):
+        elif all(_is_close(stored[key], replayed[key], allocator.rounding) for key in stored):
             verdict = "as stored, but for rounding"
         else:
             verdict, differs = f"but {stored['system_rate_bps']!r} is stored", True
-        numbers = {metric.name: float(scored.measured[metric.id][0, index]) for metric in case.metrics}
-        numbers |= next(iter(scored.answered[index].reported), {})
+        numbers = {metric.name: float(measured[metric.id][0, index]) for metric in case.metrics}
+        numbers |= next(iter(scored.answers[index].reported), {})
         print(f"{label}: system rate {replayed['system_rate_bps']!r} bit/s, {verdict}")
         print(*([settings(numbers)] if numbers else []), _table(frame).as_text(), "", sep="\n")
         panels[f"{label}: {replayed['system_rate_bps'] / 1e9:.4g} Gbit/s"] = frame
@@ -82,7 +85,7 @@ def show_drop(request: Request, drop: int, slot: int | None = None) -> int:
     if problem := missing_glyphs(panels):
         console.warn(problem)
     with house_style():
-        files = render(drop_figure(panels, site_of(scored.batch), f"Drop {drop}{in_slot}, seed {seed}"), name)
+        files = render(drop_figure(panels, site_of(scored.true), f"Drop {drop}{in_slot}, seed {seed}"), name)
     folder.write_all(files | {f"{name}.csv": as_csv(pl.concat(frames))})
     print(f"Map:   {folder / name}.png\nLinks: {folder / name}.csv")
     return int(differs)
@@ -96,8 +99,11 @@ def _is_close(stored: float | None, replayed: float | None, rounding: float) -> 
 
 
 def _stored_row(folder: Folder, series: Series, drop: int) -> dict[str, Any] | None:
+    """Without the run time, and without the columns that an earlier release did not store."""
     shard = shards.read(folder, series.shard_name("drops", series.block("drops", drop).start))
-    return next(pl.DataFrame(shard.rows).filter(drop=drop).iter_rows(named=True), None) if shard else None
+    row = next(pl.DataFrame(shard.rows).filter(drop=drop).iter_rows(named=True), None) if shard else None
+    unknown = {"runtime_s", *(name for name in LATER_METRICS if row and row[name] is None)}
+    return row and {name: value for name, value in row.items() if name not in unknown}
 
 
 def _with_strongest_interferer(links: pl.DataFrame, tables: Tables) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hcnsim.analysis.store.columns import metric_name_problem
-from hcnsim.analysis.store.corrections import recounted_id, were_floors_miscounted
+from hcnsim.analysis.store.corrections import FLOORS_AS_SCORED, NARROW_BAND_WEIGHTS, corrected_id, corrections_at
 from hcnsim.analysis.store.series import Series
 from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.allowed_values import Rule, rules_of
@@ -37,20 +37,25 @@ class Allocator:
     plugin: Plugin
     label: str | None = None
     resources: Resources = field(default_factory=Resources)
-    is_recounted: bool = False  # it stands at a point where earlier releases stored a wrong `floor_violations`
+    corrections: tuple[str, ...] = ()  # of what earlier releases stored for it at its point
 
     @functools.cached_property
     def id(self) -> str:
         usual = digest(self.name, self.plugin.identity, MODEL_VERSION)
-        return recounted_id(usual) if self.is_recounted else usual
+        return functools.reduce(corrected_id, self.corrections, usual)
 
     @functools.cached_property
     def is_slow(self) -> bool:
         return not self.plugin.code and self.plugin.built_in().is_slow(**self.plugin.params)
 
     def at(self, point: Point) -> "Allocator":
-        is_recounted = not self.plugin.code and were_floors_miscounted(point.columns, self.plugin.params)
-        return replace(self, is_recounted=True) if is_recounted else self
+        """With the corrections that can change its rows at this point."""
+        if self.plugin.code:
+            untouched = FLOORS_AS_SCORED  # only a built-in has floors
+        else:
+            untouched = NARROW_BAND_WEIGHTS if self.plugin.built_in().traits.get("is_blind") else ""
+        corrections = tuple(one for one in corrections_at(point.columns, self.plugin.params) if one != untouched)
+        return self if corrections == self.corrections else replace(self, corrections=corrections)
 
     @property
     def rounding(self) -> float:

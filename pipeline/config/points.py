@@ -42,8 +42,22 @@ class Point:
         """The functions among its values, by key."""
         return {key: self.values[key] for key in MODELS if self.values[key]}
 
-    def scenario(self, load: Callable[[str, Plugin], Any]) -> Scenario:
-        return Scenario(**{**self.values, **{key: load(key, plugin) for key, plugin in self.models.items()}})
+    def scenario(self, users_model: Callable[[str, Plugin], Any]) -> Scenario:
+        """With its models ready to call. `users_model` gives what stands for a function of the user's."""
+        models = {}
+        for key, plugin in self.models.items():
+            if plugin.code:
+                models[key] = users_model(key, plugin)
+            else:
+                models[key] = (
+                    functools.partial(plugin.built_in(), **plugin.params) if plugin.params else plugin.built_in()
+                )
+        return Scenario(**{**self.values, **models})
+
+    @functools.cached_property
+    def outline(self) -> Scenario:
+        """The scenario for checks, which call no model: a user's functions are not loaded."""
+        return self.scenario(lambda key, plugin: plugin)
 
     @property
     def in_words(self) -> str:
@@ -76,7 +90,7 @@ def _column(value: Any) -> Any:
 def check_point(point: Point, check: Callable[[Scenario], None]) -> None:
     """Check what takes several keys together. The message says which point failed."""
     try:
-        scenario = point.scenario(lambda key, plugin: path_loss.power_law)  # stands in: no model is called here
+        scenario = point.outline
         if not (model := point.values["path_loss"]).code:
             path_loss.check_scenario(model.name, scenario, model.params)
         check(scenario)

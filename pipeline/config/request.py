@@ -20,7 +20,7 @@ from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
 from hcnsim.pipeline.config.composing.compose import Composed, compose
 from hcnsim.pipeline.config.composing.interpolation import Key, with_values
 from hcnsim.pipeline.config.composing.user_configs import packaged, shipped
-from hcnsim.pipeline.config.ignored_settings import ignored_settings, refuse_ignored
+from hcnsim.pipeline.config.ignored_settings import ignored_settings
 from hcnsim.pipeline.config.overrides import key_of, keys_set
 from hcnsim.pipeline.config.points import RULES, Point, check_point
 from hcnsim.pipeline.config.settings import MAX_DROPS, ExecutorSettings, RunSettings, SweepSettings
@@ -105,7 +105,6 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     builder = CaseBuilder(composed, callable_config, resolver)
     cases, differing = builder.cases(chosen)
     points, varied = [case.point for case in cases], [axis_name(key) for key in chosen[0]]
-    refuse_ignored(composed, points, varied)
     for case in cases:
         check_point(case.point, functools.partial(_check_allocators, () if pick_point else case.allocators))
     if settings.gain_tables and any(point.values["slots"] > 1 for point in points):
@@ -233,6 +232,11 @@ def _check_view(view: View, settings: RunSettings, case: Case) -> None:
     for key, wish in (("baseline", view.baseline), ("proposed", view.proposed)):
         if wish is not None and wish not in [allocator.name for allocator in case.allocators]:
             warn_of_setting(f"sweep.{key}={wish} is not among the allocators, so it has no effect.")
+    if view.metric in ("n_active_pairs", "n_mmwave_pairs") and case.point.values["slots"] > 1:
+        warn_of_setting(
+            f"sweep.metric={view.metric} counts a pair once for the whole drop, however few slots it spent so. "
+            "For shares of the time, plot off_pair_percent or cellular_pair_percent."
+        )
     if settings.precision_metric != RATE and settings.precision is None:
         warn_of_setting(f"precision_metric={settings.precision_metric} has no effect without precision.")
 

@@ -1,9 +1,9 @@
 """The drops of one point of a sweep, made on demand for Python callers."""
 
+import contextlib
 import functools
-import itertools
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 
 from hcnsim.analysis.labels import size_in_words
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.network.networks import Networks, rows_in
-from hcnsim.kernels.radio.batches import Batch, plan_batches
+from hcnsim.kernels.network.networks import Networks
 from hcnsim.kernels.radio.scenario import Scenario
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.simulation import Simulation
 from hcnsim.pipeline import memory
 from hcnsim.pipeline.config.points import Point
 from hcnsim.pipeline.config.request import checked_drop, checked_slot
@@ -21,10 +22,12 @@ from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, RunError, UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance, instances_of
-from hcnsim.pipeline.tasks.simulation.drops_alone import naming_the_drop, naming_the_slot
-from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.blame import naming_the_drop, naming_the_slot
+from hcnsim.pipeline.tasks.simulation.trial import scenario_of
+from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
+_FEW_LINKS = 64  # BLAS keeps products of this size in one thread by itself
 
 
 @dataclass(frozen=True)
@@ -45,55 +48,71 @@ class Drops:
     def _instances(self) -> dict[str, Instance]:
         return instances_of(self.point.models.values())
 
+    def checked(self, drops: Any) -> Sequence[int]:
+        """So many training drops, or exactly these drops, if they fit in memory."""
+        indices = _indices(drops)
+        self._check_memory(len(indices))
+        return indices
+
+    def simulation(self, drops: Sequence[int]) -> Simulation:
+        return Simulation(plan_batches(self.scenario, self.seed, drops))
+
+    @contextlib.contextmanager
+    def simulating(self, drops: Sequence[int], simulation: Simulation | None = None) -> Iterator[None]:
+        """Surrounds all work on a simulation of these drops: a failure names its cause, and warnings are shown."""
+        try:
+            with (
+                memory.naming_the_size(self.scenario),
+                naming_the_drop(drops, self._slots_of_drop),
+                naming_the_slot(simulation) if simulation else contextlib.nullcontext(),
+                one_blas_thread() if self.scenario.most_links > _FEW_LINKS else contextlib.nullcontext(),
+            ):
+                yield
+        except UserCodeError as error:
+            raise RunError(str(error)) from error
+        for instance in self._instances.values():
+            for text in instance.warnings:
+                self.warn(text)
+
+    def warn(self, text: str) -> None:
+        self._console.warn(text)
+
     def views(self, drop: Any, slot: Any = 0) -> tuple[Network, Network]:
         """One slot of a drop as an allocator sees it, and as it is scored."""
-        ((seen, scored),) = next(
-            itertools.islice(self._slots([checked_drop(drop)]), checked_slot(slot, self.point), None)
-        )
-        return Network(seen), Network(scored)
+        drops, slot = [checked_drop(drop)], checked_slot(slot, self.point)
+        with self.simulating(drops):
+            simulation = self.simulation(drops)
+        while simulation.slot < slot:
+            simulation.step()
+        with self.simulating(drops, simulation):
+            return Network(simulation.batches()[0]), Network(simulation.batches(true=True)[0])
 
     def networks(self, drops: int | Sequence[int], *, scored: bool = False) -> Networks:
         return next(self.slots(drops, scored=scored))
 
     def slots(self, drops: int | Sequence[int], *, scored: bool = False) -> Iterator[Networks]:
-        """Each slot of so many training drops, or of exactly these drops. They all have one memory."""
-        indices, memory_of_all = _indices(drops), dict[Any, Any]()
-        self._check_memory(len(indices))
+        """The channel of each slot. No allocator runs."""
+        return self._slots(self.checked(drops), bool(scored))
 
-        def in_order(batches: Iterable[Batch]) -> Networks:
-            by_drop = {int(batch.streams.drops[row]): (batch, row) for batch, row in rows_in(list(batches))}
-            return Networks([by_drop[drop] for drop in indices], memory_of_all)
+    def _slots(self, drops: Sequence[int], scored: bool) -> Iterator[Networks]:
+        with self.simulating(drops):
+            simulation = self.simulation(drops)
+        while not simulation.is_over:
+            with self.simulating(drops, simulation):
+                networks = simulation.observe(true=scored)
+            yield networks
+            simulation.step()
 
-        return (in_order(both[bool(scored)] for both in views) for views in self._slots(indices))
-
-    def _slots(self, indices: Sequence[int]) -> Iterator[tuple[tuple[Batch, Batch], ...]]:
-        def of_drops(drops: Sequence[int]) -> Iterator[tuple[tuple[Batch, Batch], ...]]:
-            plans = [plan for run in _runs(drops) for plan in plan_batches(self.scenario, self.seed, run)]
-            slots = zip(*(plan.over_slots() for plan in plans), strict=True)
-            for slot in range(self.scenario.slots):
-                with naming_the_slot(slot, self.scenario.slots):
-                    views = next(slots)
-                self._warn()
-                yield views
-
-        try:
-            with memory.naming_the_size(self.scenario), naming_the_drop(indices, lambda drop: of_drops([drop])):
-                yield from of_drops(indices)
-        except UserCodeError as error:
-            raise RunError(str(error)) from error
-
-    def _warn(self) -> None:
-        """Of what a user's channel or geometry has done so far."""
-        for instance in self._instances.values():
-            for text in instance.warnings:
-                self._console.warn(text)
+    def _slots_of_drop(self, drop: int) -> Iterator[None]:
+        simulation = self.simulation([drop])
+        while True:
+            with naming_the_slot(simulation):
+                simulation.batches(true=True)
+            yield
+            simulation.step()
 
     def _check_memory(self, count: int) -> None:
-        scenario = self.scenario
-        gains = scenario.gains_in_a_drop(scenario.most_pairs) - (
-            0 if scenario.cellular_bands else scenario.most_pairs**2
-        )
-        drop_bytes = 2 * 8 * (gains + 9 * scenario.most_links + 20)  # its tables and places, and their padded copies
+        scenario, drop_bytes = self.scenario, memory.drop_bytes(self.scenario)
         if count * drop_bytes > (free_bytes := memory.free_bytes()):
             fitting = max(1, free_bytes // 2 // drop_bytes)
             fitting = round(fitting, 1 - len(str(fitting)))  # to one digit
@@ -115,9 +134,3 @@ def _indices(drops: Any) -> Sequence[int]:
     if not (0 <= drops[0] < MAX_DROPS and 0 <= drops[-1] < MAX_DROPS):
         raise InputError(f"drops={drops} is out of range. Drops are 0 to {MAX_DROPS - 1:,}.")
     return drops
-
-
-def _runs(indices: Sequence[int]) -> list[range]:
-    """The same drops, as runs of neighbours."""
-    ordered = np.unique(indices)
-    return [range(run[0], run[-1] + 1) for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)]

@@ -28,9 +28,8 @@ from hcnsim.analysis.store.selection import Selection
 from hcnsim.kernels.network.allocation import checked_allocation
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.radio.answer import Answer
-from hcnsim.kernels.radio.batches import NO_PAST, Batch
-from hcnsim.kernels.radio.rates import score
-from hcnsim.kernels.simulation.scored import Answered, Scored
+from hcnsim.kernels.radio.batches import Batch
+from hcnsim.kernels.simulation.scored import scored
 from hcnsim.pipeline.console import Console
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
@@ -84,26 +83,25 @@ def main_figure(selection: Selection, look: Look, ax: Axes | None, *, of_gain: b
 def site_of(batch: Batch) -> Site:
     topology, tables = batch.topology, batch.tables
     aim_deg = None if topology.aim_deg is None else topology.aim_deg[0].tolist()
-    return Site(topology.stations_m[0].T.tolist(), tables.n_cellular_bands, tables.n_bands, batch.outlines, aim_deg)
+    return Site(
+        topology.stations_m[0].T.tolist(), tables.n_cellular_bands, tables.n_bands, batch.constants.outlines, aim_deg
+    )
 
 
 def map_figure(network: Network, allocation: Any, style: str, ax: Axes | None) -> Figure:
     if style not in STYLES:
         raise InputError(f"The style {style} is not known. {suggest(style, STYLES)}")
     try:
-        batch = network._batch.after(NO_PAST)
+        batch = network._batch
+        site = site_of(batch)
         bands, shares = checked_allocation(batch.tables, allocation)
     except ValueError as error:
         raise InputError(f"Cannot draw this: {error}") from None
-    rates = score(batch.tables, bands[None, None], None if shares is None else shares[None, None])
-    scored = Scored(batch, batch, [Answered(Answer(bands[None]), np.zeros(1))], rates, {})
-    links, site = (
-        pl.DataFrame(tabulate([scored], ["links"], [])["links"][0]),
-        site_of(batch),
-    )
+    drawn = scored(batch, batch, [Answer(bands[None], power_share=None if shares is None else shares[None])])
+    links = pl.DataFrame(tabulate([drawn], ["links"], [])["links"][0])
     with _styled(style, ax):
         if ax is None:
-            heading = f"Drop {network.drop}: {rates.system_rate_bps.item() / 1e9:.4g} Gbit/s"
+            heading = f"Drop {network.drop}: {drawn.rates.system_rate_bps.item() / 1e9:.4g} Gbit/s"
             return _changeable(drop_figure({"": links}, site, heading, style))
         draw_drop(links, ax, site)
         entries = legend_entries([ax])

@@ -74,7 +74,7 @@ def _rebuilt(series: Series, like: Goal) -> tuple[Point, Allocator] | None:
         allocator = Allocator(
             series.allocator, _built_in(BUILT_IN[series.allocator], json.loads(series.allocator_params))
         )
-    allocator = replace(allocator, is_recounted=False).at(point)
+    allocator = allocator.at(point)
     return (point, allocator) if series_of(point, allocator, series.seed) == series else None
 
 

@@ -58,6 +58,8 @@ class Instance:
     def __init__(self, plugin: Plugin, fetch: Callable[[DataFiles], Contents], *, rehearses: bool = True) -> None:
         assert plugin.code is not None
         self.plugin, self.warnings = plugin, dict[str, None]()
+        self.unsteady_numbers: set[str] = set()  # reported ones that differ from call to call, as times do
+        self._fetch = fetch
         stamps = {name: stamp(plugin.files.path(name)) for name in plugin.files.digests}
         self._mirror = Mirror(plugin, fetch)
         self._stamps = {} if self._mirror.root else stamps
@@ -66,6 +68,10 @@ class Instance:
         self._code, self._function = plugin.code, plugin.live
         self._is_built, self._repeats, self._born_ns = False, _REPEATS if rehearses else 0, time.time_ns()
         self._spare_calls = dict.fromkeys((False, True), self._repeats)
+
+    def afresh(self) -> "Instance":
+        """Another copy, which has met no drop yet."""
+        return Instance(self.plugin, self._fetch, rehearses=False)
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -160,14 +166,22 @@ class Instance:
 def two_answers(culprit: str) -> str:
     return (
         f"{culprit} gave two answers for one drop, so its rows cannot be reproduced. Take all randomness from "
-        "rng, not from numpy.random or random, and keep state only in network.memory."
+        "rng, not from numpy.random or random, call a model's eval(), and keep state only in network.memory."
     )
 
 
 def depends_on_batch(culprit: str) -> str:
     return (
         f"{culprit} gives a drop another answer alone than in a batch, so its rows cannot be reproduced. Leave the "
-        "padding out with pair_mask, normalise each drop by itself, call a model's eval(), and use rng[k] for drop k."
+        "padding out with pair_mask, normalise each drop by itself, use rng[k] for drop k, and keep state only in "
+        "networks.memory."
+    )
+
+
+def depends_on_other_drops(culprit: str) -> str:
+    return (
+        f"{culprit} gives a drop something that depends on the other drops, so its rows cannot be reproduced. Drops "
+        "go through their slots side by side: keep state only in network.memory, not on self or in a global variable."
     )
 
 

@@ -123,8 +123,3 @@ def keys_set_by(layout: Layout) -> dict[str, Any]:
         values["pairs_min"] = min(counts[cell] for cell in range(len(layout.stations)))
         values["pairs_max"] = max(counts.values())
     return values
-
-
-def keys_unused_with(layout: Layout) -> list[str]:
-    """The scenario keys that place only what the file has placed already."""
-    return ["area_m", "placement", *(["cell_radius_m"] if layout.users and layout.pairs else [])]

@@ -110,6 +110,12 @@ def test_a_learned_policy_beats_chance_on_unseen_drops():
     assert gains["learned"] > gains["MMW"] + 10
 
 
+def test_the_stepped_example_gets_better_from_slot_to_slot(capsys):
+    runpy.run_path("stepping.py")
+    rates = [int(rate) for rate in re.findall(r"(\d+) Gbit/s", capsys.readouterr().out)]
+    assert len(rates) == 6 and rates[-1] > 1.2 * rates[0]
+
+
 def test_the_training_data_has_no_drop_of_an_ordinary_run():
     names = runpy.run_path("training_data.py")
     assert names["networks"].drop.min() == 10_000_000 and names["targets"].shape == names["features"].shape[:2]

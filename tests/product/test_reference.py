@@ -44,6 +44,13 @@ def tables_in(folder):
     return [table for table in columns.ROWS if any(Path(folder).glob(f"*/{table}"))]
 
 
+def assert_same_rows(now, then):
+    """But for rounding, and for the values that the release of `then` did not store."""
+    later = [name for name in (*columns.LATER_METRICS, "on_slots", "mmwave_slots") if name in then]
+    known = now.with_columns(pl.when(then[name].is_not_null()).then(name).alias(name) for name in later)
+    assert_frame_equal(known, then, rel_tol=1e-9, abs_tol=0)
+
+
 def own_sweep(name, *more):
     return run(*OWN_SWEEPS[name], f"sweep.name={name}", "seed=5", *more)
 
@@ -72,7 +79,7 @@ def test_numbers_are_those_that_every_release_of_this_model_stored():
             then, now = (frame.filter(~pl.col("allocator").is_in(revised)) for frame in (then, now))
             # A bound depends on the path that the LP solver takes, which may differ between processors.
             loose = ["upper_bound_bps"] if table == "drops" else []
-            assert_frame_equal(now.drop(loose), then.drop(loose), rel_tol=1e-9, abs_tol=0)
+            assert_same_rows(now.drop(loose), then.drop(loose))
             assert_frame_equal(now[["drop", *loose]], then[["drop", *loose]], rel_tol=3e-3)
 
 
@@ -91,7 +98,9 @@ def test_every_stored_set_opens_whole_and_reading_changes_no_file(hcnsim, name):
     assert {file: file.read_bytes() for file in before} == before
 
 
-@pytest.mark.parametrize("name", ["format1-model1", "format2-model1", "format3-model1", reference.CURRENT])
+@pytest.mark.parametrize(
+    "name", ["format1-model1", "format2-model1", "format3-model1", "format4-model1", reference.CURRENT]
+)
 def test_a_run_recognises_a_stored_set_as_its_own(name, computed):
     shutil.copytree(reference.DATA / name, "outputs")
     before = {file: file.read_bytes() for file in shard_files()}
@@ -178,7 +187,7 @@ def test_slots_memories_and_a_geometry_find_their_released_rows(computed, name):
     assert computed == []
     run_cell(name, "drops=6"), run_cell(name, "drops=6", "output=fresh")
     for table in ("drops", "links", "metrics"):
-        assert_frame_equal(stored(table=table), stored("fresh", table), rel_tol=1e-9, abs_tol=0)
+        assert_same_rows(stored("fresh", table), stored(table=table))
 
 
 @pytest.mark.parametrize("writes", [2, 5, 8, 11])
@@ -268,7 +277,9 @@ def test_whatever_is_added_is_added_everywhere():
     request = request_for()
     (scored,) = simulate.simulate(request.cases[0], {}, 0, range(1))
     differing = set(rows._drops(scored)[0]) ^ set(columns.ROWS["drops"])
-    assert not differing, "a metric goes in kernels/radio/metrics.py and LATER_METRICS of analysis/store/columns.py"
+    assert not differing, (
+        "a metric goes in kernels/simulation/metrics.py and LATER_METRICS of analysis/store/columns.py"
+    )
 
 
 def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set():
@@ -285,7 +296,7 @@ def test_a_shard_that_is_written_today_has_the_layout_of_this_formats_stored_set
 def test_a_shard_carries_its_format_config_and_libraries():
     run("drops=1", "allocator=mmw")
     metadata = pq.read_metadata(shard_files()[0]).metadata
-    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 4
+    assert int(metadata[b"hcnsim.format_version"]) == shards.FORMAT_VERSION == 5
     assert all(word in metadata[b"hcnsim.origin"] for word in (b'"blockage_per_m"', b'"numba"', b"hcnsim run"))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints, Words
+from hcnsim.kernels.arrays import Floats, Ints, Words, harmless_underflow
 from hcnsim.kernels.native.compilation import entry
 from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.channel.path_loss import LIGHT_M_PER_S
@@ -39,12 +39,10 @@ def first_fading(s: Scenario, n_pairs: int, streams: Streams) -> Factors:
     return Factors(cellular, mmwave)
 
 
+@harmless_underflow
 def next_fading(s: Scenario, fading: Factors, streams: Streams) -> Factors:
-    """One step later. It is the very same object where nothing changes."""
-    given = s.slot_correlation if s.slots > 1 else None
-    cellular, mmwave = fading
-    if given == 1 or (given is None and not s.step_m) or (cellular is None and mmwave is None):
-        return fading
+    """One step later."""
+    given, (cellular, mmwave) = s.given_correlation, fading
 
     def correlation(carrier_hz: float, ends_that_move: Ints) -> Floats:
         if given is None:
@@ -64,12 +62,12 @@ def _cellular_paths(s: Scenario, n_pairs: int) -> tuple[int, int]:
     return n_pairs + s.cells * s.cellular_bands, n_pairs + s.cells
 
 
-def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
+@harmless_underflow
+def faded(paths: PathGains, factors: Factors) -> Tables:
     """The gain tables under these factors. They share the arrays of `paths` that stay as they are."""
-    cellular, mmwave = paths.cellular[:, None], paths.mmwave[:, None]
-    n_pairs, n_links = mmwave.shape[-1], paths.signal.shape[-1]
-    on_cellular = factors.cellular if s.cellular_bands else None
-    on_mmwave = factors.mmwave if s.mmwave_bands else None
+    cellular, mmwave, n_pairs = paths.cellular[:, None], paths.mmwave[:, None], paths.mmwave.shape[-1]
+    on_cellular = factors.cellular if paths.n_cellular_bands else None
+    on_mmwave = factors.mmwave if paths.n_mmwave_bands else None
     split, mmwave_layers = (1 if factor is None else factor.shape[1] for factor in (on_cellular, on_mmwave))
     kind_of_layer = [CELLULAR] * split + [MMWAVE] * mmwave_layers
     signal, width_hz = paths.signal.take(kind_of_layer, axis=1), paths.width_hz.take(kind_of_layer, axis=1)
@@ -81,12 +79,13 @@ def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
     if on_mmwave is not None:
         signal[:, split:, :n_pairs] *= on_mmwave.diagonal(axis1=2, axis2=3)
         mmwave = mmwave * on_mmwave
-    if s.mmwave_bands and s.mui_factor != 1:
-        mmwave = mmwave * s.mui_factor
-    signal /= s.snr_gap
+    if paths.n_mmwave_bands and paths.mui_factor != 1:
+        mmwave = np.multiply(mmwave, paths.mui_factor, out=None if on_mmwave is None else mmwave)
+    if paths.snr_gap != 1:
+        signal /= paths.snr_gap
 
-    layer_of = [band % split for band in range(s.cellular_bands)]
-    layer_of += [split + band % mmwave_layers for band in range(s.mmwave_bands)]
+    layer_of = [band % split for band in range(paths.n_cellular_bands)]
+    layer_of += [split + band % mmwave_layers for band in range(paths.n_mmwave_bands)]
     return Tables(
         cellular,
         mmwave,
@@ -94,12 +93,12 @@ def faded(s: Scenario, paths: PathGains, factors: Factors) -> Tables:
         width_hz,
         width_hz,
         np.array(layer_of),
-        np.arange(n_links - n_pairs) // s.cells,
+        paths.user_bands,
         n_pairs,
-        s.cellular_bands,
+        paths.n_cellular_bands,
         len(layer_of),
-        s.snr_gap,
-        float(s.max_bps_per_hz or math.inf),
+        paths.snr_gap,
+        paths.max_bps_per_hz,
     )
 
 
@@ -177,6 +176,7 @@ def _aged_rayleigh(power: Floats, rho: Floats, variance: Floats, along_states: W
     return aged
 
 
+@harmless_underflow
 def product(first: Factors, second: Factors) -> Factors:
     cellular, mmwave = (b if a is None else a if b is None else a * b for a, b in zip(first, second, strict=True))
     return Factors(cellular, mmwave)

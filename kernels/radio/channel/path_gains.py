@@ -1,11 +1,12 @@
 """From a topology to the gain of every path. Eqs. 1-3 and 16-18."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.channel import antenna, compiled_3gpp, compiled_gains, path_loss
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.geometry.topology import Topology
@@ -29,8 +30,16 @@ class PathGains(NamedTuple):
     signal: Floats  # (drop, kind, link)
     width_hz: Floats  # (drop, kind, link)
     receiver_of_link: Ints  # (link,) among the pairs' receivers and then the stations
+    # The rest is what `faded` needs of the scenario.
+    user_bands: Ints
+    n_cellular_bands: int
+    n_mmwave_bands: int
+    mui_factor: float
+    snr_gap: float
+    max_bps_per_hz: float
 
 
+@harmless_underflow
 def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
     n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
     cellular, mmwave = _attenuated(s, topology, streams)
@@ -58,7 +67,19 @@ def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
         share_bands = colour[:, :, None] == colour[:, None, :]
         cellular *= share_bands
         mmwave *= share_bands[:, :n_pairs, :n_pairs]
-    return PathGains(cellular, mmwave, signal, width_hz, _receiver_of_link(topology))
+    return PathGains(
+        cellular,
+        mmwave,
+        signal,
+        width_hz,
+        _receiver_of_link(topology),
+        np.arange(n_links - n_pairs) // s.cells,
+        s.cellular_bands,
+        s.mmwave_bands,
+        s.mui_factor,
+        s.snr_gap,
+        float(s.max_bps_per_hz or math.inf),
+    )
 
 
 def _linear(db: float) -> float:
@@ -203,7 +224,7 @@ def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:
             mmwave, topology.tx_m, topology.rx_m, topology.images_m, kept_aim_deg, s.misalignment_deg, lobes
         )
         return
-    if _unwrapped(s.antenna)[0] is antenna.isotropic:
+    if s.antenna_name == "isotropic":
         mmwave *= _linear(2 * s.antenna(np.zeros(1), beamwidth_deg)[0])
         return
     aims_deg = topology.partner_direction_deg() if topology.aim_deg is None else topology.aim_deg

@@ -10,7 +10,6 @@ import pyarrow as pa
 from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
 from hcnsim.analysis.store.shards import row_schema
 from hcnsim.kernels.arrays import Ints
-from hcnsim.kernels.radio.answer import power_share_of
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.simulation.metrics import drop_metrics
 from hcnsim.kernels.simulation.scored import Scored
@@ -46,12 +45,7 @@ def _to_arrow(table: str, batches: Sequence[Sequence[Columns]]) -> list[pa.Table
         shared = [name for name in schema.names if tables and _are_the_same(name, chunks, by_allocator[0])]
         if "drop" not in shared:
             order = np.argsort(np.concatenate([chunk["drop"] for chunk in chunks]), kind="stable")
-        arrays = [
-            tables[0][field.name]
-            if field.name in shared
-            else _array(field, [chunk[field.name] for chunk in chunks], order)
-            for field in schema
-        ]
+        arrays = [tables[0][field.name] if field.name in shared else _array(field, chunks, order) for field in schema]
         tables.append(pa.Table.from_arrays(arrays, schema=schema))
     return tables
 
@@ -60,9 +54,15 @@ def _are_the_same(name: str, chunks: Sequence[Columns], others: Sequence[Columns
     return all(chunk[name] is other[name] for chunk, other in zip(chunks, others, strict=True))
 
 
-def _array(field: pa.Field, columns: Sequence[Any], order: Ints) -> pa.Array:
-    if columns[0] is None:
+def _array(field: pa.Field, chunks: Sequence[Columns], order: Ints) -> pa.Array:
+    columns = [chunk[field.name] for chunk in chunks]
+    if all(column is None for column in columns):
         return pa.nulls(len(order), field.type)
+    if any(column is None for column in columns):
+        columns = [
+            np.full(len(chunk["drop"]), np.nan) if own is None else own
+            for own, chunk in zip(columns, chunks, strict=True)
+        ]
     if pa.types.is_list(field.type) or isinstance(columns[0], list):
         rows = [row for column in columns for row in column]
         return pa.array([rows[index] for index in order], field.type)
@@ -75,32 +75,25 @@ def _array(field: pa.Field, columns: Sequence[Any], order: Ints) -> pa.Array:
 
 
 def _drops(scored: Scored) -> list[Columns]:
-    metrics = drop_metrics(scored.rates, scored.batch.full_power_w) | dict(scored.over_slots)
+    metrics = drop_metrics(scored.rates, scored.true.constants.full_power_w, scored.usage())
     return [
         {
-            "drop": scored.batch.streams.drops,
-            **{name: values[:, index] for name, values in metrics.items()},
-            "iterations": reply.answer.iterations,
-            "upper_bound_bps": reply.answer.upper_bound_bps,
-            "floor_violations": _floor_violations(scored, index),
-            "runtime_s": reply.runtime_s,
+            "drop": scored.true.streams.drops,
+            **{name: values[:, policy] for name, values in metrics.items()},
+            **({} if answer.floors else {"floor_violations": None}),
+            "iterations": answer.iterations,
+            "upper_bound_bps": answer.upper_bound_bps,
+            "runtime_s": answer.runtime_s,
         }
-        for index, reply in enumerate(scored.answered)
+        for policy, answer in enumerate(scored.answers)
     ]
 
 
-def _floor_violations(scored: Scored, index: int) -> Ints | None:
-    if not (floors := scored.answered[index].answer.floors):
-        return None
-    counts: Ints = scored.over_slots.get("floor_violations", floors.missed(scored.rates).sum(axis=-1))
-    return counts[:, index]
-
-
 def _links(scored: Scored) -> list[Columns]:
-    topology, rates = scored.batch.topology, scored.rates
+    topology, rates = scored.true.topology, scored.rates
     link = np.tile(np.arange(topology.cell.shape[1]), len(topology.cell))
     shared = {
-        "drop": np.repeat(scored.batch.streams.drops, topology.cell.shape[1]),
+        "drop": np.repeat(scored.true.streams.drops, topology.cell.shape[1]),
         "link": link,
         "kind": link < topology.n_pairs,
         "cell": topology.cell.ravel(),
@@ -109,6 +102,7 @@ def _links(scored: Scored) -> list[Columns]:
         "rx_x_m": topology.rx_m[:, 0].ravel(),
         "rx_y_m": topology.rx_m[:, 1].ravel(),
     }
+    usage = scored.usage()
     with np.errstate(divide="ignore"):
         sinr_db = 10 * np.log10(rates.sinr)
     by_allocator: dict[str, Any] = {
@@ -116,6 +110,8 @@ def _links(scored: Scored) -> list[Columns]:
         "band": rates.band,
         "sinr_db": sinr_db,
         "rate_bps": rates.rate_bps,
+        "on_slots": usage.on.astype(np.int64),
+        "mmwave_slots": usage.on_mmwave.astype(np.int64),
     }
     if rates.power_share is None:
         shared["power_share"] = np.ones(len(link))
@@ -126,12 +122,12 @@ def _links(scored: Scored) -> list[Columns]:
         by_allocator["power_share"] = rates.power_share
     return [
         shared | {name: values[:, index].ravel() for name, values in by_allocator.items()}
-        for index in range(len(scored.answered))
+        for index in range(len(scored.answers))
     ]
 
 
 def _gain_tables(scored: Scored) -> list[Columns]:
-    tables, drops = scored.seen.tables, scored.batch.streams.drops
+    tables, drops = scored.seen.tables, scored.true.streams.drops
     shared = {
         "drop": drops,
         "n_pairs": np.full(len(drops), tables.n_pairs),
@@ -147,16 +143,16 @@ def _gain_tables(scored: Scored) -> list[Columns]:
         "mmwave_width_hz": tables.on_kind(MMWAVE).width_hz[:, : tables.n_pairs],
         "user_bands": [tables.user_bands] * len(drops),
     }
-    shares = [power_share_of(reply.answer, tables.signal.shape[-1]) for reply in scored.answered]
+    shares = scored.rates.shares
     return [
         shared
         | {
-            "bands": reply.answer.bands,
-            "power_share": shares[index][:, : tables.n_pairs],
-            "user_power_share": shares[index][:, tables.n_pairs :],
+            "bands": answer.bands,
+            "power_share": shares[:, index, : tables.n_pairs],
+            "user_power_share": shares[:, index, tables.n_pairs :],
             "system_rate_bps": scored.rates.system_rate_bps[:, index],
         }
-        for index, reply in enumerate(scored.answered)
+        for index, answer in enumerate(scored.answers)
     ]
 
 
@@ -164,8 +160,9 @@ def _measured(metric: Metric) -> Callable[[Scored], list[Columns]]:
     params = json.dumps(metric.plugin.canonical, sort_keys=True)
 
     def columns(scored: Scored) -> list[Columns]:
-        drops = scored.batch.streams.drops
+        drops = scored.true.streams.drops
         shared = _named(drops, [metric.name] * len(drops), metric.id, params)
+        assert scored.measured is not None
         return [shared | {"value": values} for values in scored.measured[metric.id].T]
 
     return columns
@@ -173,12 +170,12 @@ def _measured(metric: Metric) -> Callable[[Scored], list[Columns]]:
 
 def _reported(scored: Scored, allocators: Sequence[Allocator]) -> list[Columns]:
     columns = []
-    for allocator, reply in zip(allocators, scored.answered, strict=True):
+    for allocator, answer in zip(allocators, scored.answers, strict=True):
         drops = np.repeat(
-            scored.batch.streams.drops[: len(reply.reported)],
-            np.array([len(numbers) for numbers in reply.reported], int),
+            scored.true.streams.drops[: len(answer.reported)],
+            np.array([len(numbers) for numbers in answer.reported], int),
         )
-        items = [item for numbers in reply.reported for item in sorted(numbers.items())]
+        items = [item for numbers in answer.reported for item in sorted(numbers.items())]
         named = _named(drops, [name for name, _ in items], allocator.id, "{}")
         columns.append(named | {"value": np.array([value for _, value in items], float)})
     return columns

@@ -9,53 +9,61 @@ import numpy as np
 
 from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.radio.channel.path_loss import Paths, free_space_constant
-from hcnsim.kernels.radio.scenario import Model
 from hcnsim.pipeline.errors import UserCodeError
-from hcnsim.pipeline.plugins.instance import Instance
-from hcnsim.pipeline.tasks.simulation.user_calls import are_equal, call
+from hcnsim.pipeline.tasks.simulation.user_function import UserFunction
 
 _MOST_DB = 1000.0  # beyond this, products of gains overflow
-_LOOKS = 8  # at the first answers of a path loss
 _ANGLES_DEG = (np.arange(60 * 60).reshape(60, 60) + 0.5) * 180 / 60**2  # in a square, as those between pairs are
 
 
-def model(key: str, instance: Instance) -> Model:
-    """A user's path-loss model or antenna, with its answers checked."""
-    culprit, looks_left = f"scenario.{key}={instance.plugin.target}", _LOOKS if key == "path_loss" else 1
+class UserPathLoss(UserFunction):
+    _looks_left = 8  # at its first answers
 
-    def wrong(problem: str) -> UserCodeError:
-        return UserCodeError(instance.plugin.code_id, culprit, problem)
+    def __call__(self, paths: Paths, rng: np.random.Generator) -> Floats:
+        with self.running():
+            loss_db = self.ask(
+                lambda is_rehearsal: copy.deepcopy((paths, rng)) if is_rehearsal else (paths, rng),
+                functools.partial(_checked_db, paths.distance_m.shape, -1),
+            )
+        if self._looks_left and np.isfinite(loss_db).sum() > 3:
+            self._looks_left -= 1
+            if slip := _slip_of_loss(loss_db, paths):
+                self.warn(f"{self.culprit} {slip}")
+        return loss_db
 
-    def attempt(given: Paths | Floats, second: Any, is_rehearsal: bool) -> Floats:
-        shape = given.distance_m.shape if isinstance(given, Paths) else given.shape
-        arguments = copy.deepcopy((given, second)) if is_rehearsal else (given, second)
-        if np.ma.is_masked(answer := call(instance, culprit, None, *arguments)):
-            nothing = "np.inf" if key == "path_loss" else "-np.inf"
-            raise wrong(f"Its answer is a masked array. For paths that carry nothing, return it .filled({nothing}).")
-        values = np.asarray(answer)
-        if values.dtype.kind not in "fiu" or values.shape not in (shape, ()):
-            raise wrong(f"Its answer must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}.")
-        values = values.astype(np.float64)
-        if not ((-values if key == "path_loss" else values) < _MOST_DB).all():
-            raise wrong(f"Its answer holds NaN, or a gain above {_MOST_DB:g} dB.")
-        return np.broadcast_to(values, shape)
 
-    def checked(given: Paths | Floats, second: Any) -> Floats:
-        nonlocal looks_left
-        with instance.running():
-            values_db: Floats = instance.rehearsed(culprit, functools.partial(attempt, given, second), are_equal)
-            slip = None
-            if looks_left and isinstance(given, Paths) and np.isfinite(values_db).sum() > 3:
-                slip, looks_left = _slip_of_loss(values_db, given), looks_left - 1
-            elif looks_left and not isinstance(given, Paths):
-                looks_left -= 1
-                with contextlib.suppress(UserCodeError):  # only an angle of a real drop may stop the run
-                    slip = _slip_of_pattern(attempt(_ANGLES_DEG, second, True))
-        if slip:
-            instance.warnings[f"{culprit} {slip}"] = None
-        return values_db
+class UserAntenna(UserFunction):
+    _was_looked_at = False
 
-    return checked
+    def __call__(self, angle_deg: Floats, beamwidth_deg: float) -> Floats:
+        with self.running():
+            gain_dbi = self.ask(
+                lambda is_rehearsal: (angle_deg.copy() if is_rehearsal else angle_deg, beamwidth_deg),
+                functools.partial(_checked_db, angle_deg.shape, 1),
+            )
+            if not self._was_looked_at:
+                self._was_looked_at = True
+                self._look_at_the_pattern(beamwidth_deg)
+        return gain_dbi
+
+    def _look_at_the_pattern(self, beamwidth_deg: float) -> None:
+        check = functools.partial(_checked_db, _ANGLES_DEG.shape, 1)
+        with contextlib.suppress(UserCodeError):  # only an angle of a real drop may stop the run
+            if slip := _slip_of_pattern(self.ask(lambda _: (_ANGLES_DEG.copy(), beamwidth_deg), check, same=None)):
+                self.warn(f"{self.culprit} {slip}")
+
+
+def _checked_db(shape: tuple[int, ...], sign_of_gain: int, answer: Any) -> Floats:
+    if np.ma.is_masked(answer):
+        nothing = "-np.inf" if sign_of_gain > 0 else "np.inf"
+        raise ValueError(f"it is a masked array. For paths that carry nothing, return it .filled({nothing})")
+    values = np.asarray(answer)
+    if values.dtype.kind not in "fiu" or values.shape not in (shape, ()):
+        raise ValueError(f"it must be numbers of shape {shape}, but is {values.dtype} of shape {values.shape}")
+    values = values.astype(np.float64)
+    if not (sign_of_gain * values < _MOST_DB).all():
+        raise ValueError(f"it holds NaN, or a gain above {_MOST_DB:g} dB")
+    return values if values.ndim else np.broadcast_to(values, shape)
 
 
 def _slip_of_loss(loss_db: Floats, paths: Paths) -> str | None:

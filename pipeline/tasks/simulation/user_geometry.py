@@ -2,18 +2,17 @@
 
 import copy
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats, Ints, unmasked
 from hcnsim.kernels.radio.geometry.places import Places
-from hcnsim.kernels.radio.scenario import Geometry
+from hcnsim.kernels.radio.idle_keys import Placed, replaced_keys
 from hcnsim.pipeline.config.points import Point
-from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.plugins.instance import Instance
-from hcnsim.pipeline.tasks.simulation.user_calls import call
+from hcnsim.pipeline.tasks.simulation.user_function import UserFunction
 
 _FARTHEST_M = 1e8  # beyond this, products of gains could overflow
 
@@ -36,50 +35,41 @@ class ScenarioKeys:
         raise AttributeError(f"scenario.{key} is read-only. Set it in the config.")
 
 
-def geometry(point: Point, instance: Instance) -> Geometry:
-    """The user's function at this point, with its answers checked."""
-    culprit, read = f"scenario.geometry={instance.plugin.target}", set[str]()
-    keys = ScenarioKeys(point.columns, read)
+class UserGeometry(UserFunction):
+    """The user's function at one point."""
 
-    def attempt(rng: np.random.Generator, is_rehearsal: bool) -> Places:
-        answer = call(instance, culprit, None, keys, copy.deepcopy(rng) if is_rehearsal else rng)
-        try:
-            return _checked(answer, point.values)
-        except ValueError as error:
-            raise UserCodeError(instance.plugin.code_id, culprit, f"Its answer is wrong: {error}.") from None
+    def __init__(self, culprit: str, instance: Instance, point: Point) -> None:
+        super().__init__(culprit, instance)
+        self._point, self._read = point, set[str]()
+        self._replaced: dict[Placed, list[str]] = {}  # the user's settings that such places leave without effect
 
-    def checked(rng: np.random.Generator) -> Places:
-        with instance.running():
-            places = instance.rehearsed(culprit, functools.partial(attempt, rng), _are_the_same)
-        for key in _replaced_keys(places, point.values):
-            warning = f"scenario.{key} has no effect: {culprit} places those devices, and does not read it."
-            if key in point.given and key not in read:
-                instance.warnings[warning] = None
-            elif key in read:
-                instance.warnings.pop(warning, None)
+    def __call__(self, rng: np.random.Generator) -> Places:
+        keys = ScenarioKeys(self._point.columns, self._read)
+        with self.running():
+            places = self.ask(
+                lambda is_rehearsal: (keys, copy.deepcopy(rng) if is_rehearsal else rng),
+                functools.partial(_checked, self._point.values),
+                same=_are_the_same,
+            )
+        self._warn_of_replaced_keys(Placed(places.stations_m is not None, places.users_m is not None))
         return places
 
-    return checked
+    def _warn_of_replaced_keys(self, placed: Placed) -> None:
+        if placed not in self._replaced:
+            self._replaced[placed] = sorted(replaced_keys(self._point.outline, placed) & self._point.given)
+        for key in self._replaced[placed]:
+            warning = f"scenario.{key} has no effect: {self.culprit} places those devices, and does not read it."
+            if key in self._read:
+                self.instance.warnings.pop(warning, None)
+            else:
+                self.warn(warning)
 
 
 def _are_the_same(one: Places, other: Places) -> bool:
     return all(np.array_equal(*both) for both in zip(vars(one).values(), vars(other).values(), strict=True))
 
 
-def _replaced_keys(places: Places, values: Mapping[str, Any]) -> Iterator[str]:
-    """Those that hcnsim itself does not use beside these places."""
-    yield from ("pairs_min", "pair_length_min_m", "pair_length_max_m", "pair_clearance_m")
-    if places.stations_m is not None or values["layout"]:
-        yield from ("area_m", "placement")
-    elif values["placement"] == "hexagonal":
-        yield "area_m"
-    if places.users_m is not None or not values["cellular_bands"]:
-        yield "cell_shape"
-        if places.stations_m is not None or values["layout"] or values["placement"] == "anywhere":
-            yield "cell_radius_m"
-
-
-def _checked(answer: Any, values: Mapping[str, Any]) -> Places:
+def _checked(values: Mapping[str, Any], answer: Any) -> Places:
     """With arrays of its own. Raises a ValueError that says what is wrong."""
     if not isinstance(answer, Places):
         raise ValueError(f"expected api.Places(tx_m, rx_m), but got {type(answer).__name__}")

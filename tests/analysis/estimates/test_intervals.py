@@ -71,7 +71,7 @@ def test_the_interval_of_a_percentile_takes_the_drop_as_its_unit(drops):
         drop = np.repeat(np.arange(drops), rng.integers(5, 40, drops))
         sinr_db = rng.normal(0, 6, drops)[drop] + rng.normal(0, 8, len(drop))  # the links of a drop are alike
         links = pl.DataFrame({"drop": drop, "sinr_db": sinr_db, "rate_bps": 10 ** (sinr_db / 10)})
-        links = links.with_columns(kind=pl.lit("d2d"), mode=pl.lit("mmwave"))
+        links = links.with_columns(kind=pl.lit("d2d"), on_slots=1, mmwave_slots=1)
         tallies = (LinkTallies.of(links[: len(drop) // 3]) + LinkTallies.of(links[len(drop) // 3 :])).by_key
         low, high = tallies["d2d", "sinr_db"].p5_interval()
         assert 10 * np.log10(tallies["d2d", "rate_bps"].p5_interval()) == pytest.approx([low, high])

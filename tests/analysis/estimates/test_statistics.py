@@ -14,6 +14,7 @@ from hcnsim.analysis.estimates.mean_gain import mean_gain
 from hcnsim.analysis.estimates.moments import MOMENTS, moments
 from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.analysis.store.selection import select_stored
+from hcnsim.analysis.store.series import Series
 from hcnsim.pipeline import api
 
 
@@ -129,15 +130,20 @@ def test_precision_stops_each_point_when_it_is_met_and_names_those_at_the_cap(hc
 def test_the_percentile_is_exact_over_many_blocks_even_if_the_first_ones_mislead(drift_db):
     rng = np.random.default_rng(1)
     values = [np.round(rng.normal(drift_db * block, 9, 700), 2) for block in range(20)]
-    frames = [pl.DataFrame({"kind": "d2d", "mode": "mmwave", "sinr_db": own, "rate_bps": own**2}) for own in values]
+    frames = [
+        pl.DataFrame({"kind": "d2d", "on_slots": 1, "mmwave_slots": 1, "sinr_db": own, "rate_bps": own**2})
+        for own in values
+    ]
     frames, passes = [frame.with_columns(drop=pl.int_range(pl.len())) for frame in frames], []
+
+    one = Series("", "", 0, "", "", {"slots": 1})
 
     class Blocks:
         def blocks(self, *_, **__):
             passes.append(None)
-            return ({"one": frame} for frame in frames)
+            return ({one: frame} for frame in frames)
 
-    (row,) = _summarise_series(Blocks(), "one")
+    (row,) = _summarise_series(Blocks(), one)
     assert row["sinr_db_p5"] == pytest.approx(np.percentile(values, 5), rel=1e-12)
     assert row["rate_bps_p5"] == pytest.approx(np.percentile(np.square(values), 5), rel=1e-12)
     assert len(passes) == (2 if drift_db else 1)

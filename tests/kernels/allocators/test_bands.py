@@ -4,12 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from strategies import drops, scenarios
-from support import WIDE, answer, network, scenario
+from support import WIDE, answer, network, one_drop, scenario
 from twin import Paper, every_allocation
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.rates import score
 
 
@@ -100,7 +99,7 @@ def test_search_finds_the_fewest_violations_and_then_the_best_objective(params, 
         assert violations[0] == violations.min()
         assert value[0] == pytest.approx(value[violations == violations.min()].max(), rel=1e-9)
         assert bool(found.floors) == (list(params) != ["objective"])
-        assert found.floors.missed(score(net._tables, found.bands[None])).sum() == violations[0]
+        assert found.floors.missed(score(net._batch.tables, found.bands[None])).sum() == violations[0]
 
 
 def test_proportional_fairness_parks_hardly_anyone():

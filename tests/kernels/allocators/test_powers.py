@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import drops, scenarios
-from support import WIDE, network, scenario
+from support import WIDE, network, one_drop, scenario
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.searching import power_updates
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.world import World
 from hcnsim.pipeline import api
 
 LINK_SCHEDULING = "scenario=link_scheduling"
@@ -185,7 +186,7 @@ def test_joint_beats_fplinq():
 @pytest.mark.parametrize("name", ["wmmse", "power_control", "joint", "fplinq", "greedy_on_off"])
 def test_an_answer_does_not_depend_on_its_batch(name):
     (plan,) = plan_batches(scenario(cells=2, pairs_min=5, pairs_max=5), 0, range(4))
-    batch, allocator = plan.build(), allocators.BUILT_IN[name]
+    batch, allocator = World(plan).seen(0), allocators.BUILT_IN[name]
     together = allocator.for_batch(batch.tables, batch.streams)
     for row in range(4):
         alone = allocator(Network(batch, row))

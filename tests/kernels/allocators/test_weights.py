@@ -27,7 +27,7 @@ def test_optimal_and_search_find_the_best_weighted_sum(changes):
         best = (net.link_rates_bps(every_allocation(net)) @ net.weights).max()
         for allocator in (allocators.optimal, allocators.search):
             assert net.weighted_rate_bps(allocator(net)) == pytest.approx(best, rel=1e-9)
-        found = allocators.certified.for_batch(net._weighted, net._streams)
+        found = allocators.certified.for_batch(net._weighted, net._batch.streams)
         assert found.upper_bound_bps[0] >= best
         differs += net.weighted_rate_bps(allocators.optimal(net.with_weights(np.ones(net.n_links)))) < 0.999 * best
     assert differs >= 3

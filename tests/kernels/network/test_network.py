@@ -8,14 +8,13 @@ import pydoc
 
 import numpy as np
 import pytest
-from support import WIDE, network, scenario
+from support import WIDE, network, one_drop, scenario
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.traits import Problem
 from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
 
 GAIN = [[90.0, 2.0, 0.3], [7.0, 40.0, 11.0], [0.5, 3.0, 600.0]]
 NEED_MMWAVE = {"hcn_heu", "mmw", "mmw_1", "wmmse", "power_control"}

@@ -122,3 +122,34 @@ def test_the_limit_of_a_container_or_a_slurm_job_counts_too():
     write("groups/slurm/job/memory.max", str(psutil.Process().memory_info().rss + 10**8))
     with mock.patch.multiple(memory, _GROUPS_OF_THIS_PROCESS=Path("cgroup"), _GROUPS=Path("groups")):
         assert memory.free_bytes() == pytest.approx(1e8, rel=0.2)
+
+
+APART = "scenario.fading=per_band", "scenario.mmwave_fading=per_band"
+
+
+@pytest.mark.parametrize("more", [(), ("scenario.fading_known=none",), ("scenario.gain_error_db=3",)])
+def test_the_large_scale_gain_lacks_just_the_fading(more):
+    plain = *UNEVEN, "scenario.shadowing_db=4", "scenario.mui_factor=0.6"
+    seen, true = (api.networks([*plain, *APART, *more], drops=9, scored=scored) for scored in (False, True))
+    np.testing.assert_array_equal(true.large_scale_gain, api.networks(plain, drops=9).band_gain)
+    known = true.large_scale_gain if "scenario.fading_known=none" in more else true.band_gain
+    np.testing.assert_allclose(seen.large_scale_gain * known, seen.band_gain * true.large_scale_gain)  # the same error
+    np.testing.assert_array_equal(seen[[7, 2]][1].large_scale_gain, seen[2].large_scale_gain)
+
+
+def test_interference_is_the_plain_sum_over_the_other_links_of_each_band():
+    networks, rng = api.networks([*UNEVEN, *APART], drops=9), np.random.default_rng(0)
+    shape = networks.pair_mask.shape
+    answer = api.Allocation(rng.integers(6, size=shape), rng.random(shape), user_power_share=rng.random((9, 6)))
+    band = np.hstack([answer.bands, networks.user_bands])
+    sent = np.hstack([answer.power_share, answer.user_power_share])[:, None] * (band[:, None] == np.c_[:6])
+    expected = np.einsum("dbt,dbtr->dbr", sent, networks.band_gain * (1 - np.eye(band.shape[1])))
+    np.testing.assert_allclose(networks.interference(answer), expected)
+    assert networks[0].interference(np.zeros((4, networks.n_pairs[0]))).shape == (4, 6, networks.n_links[0])
+
+
+def test_a_network_from_gains_can_have_a_highest_rate():
+    assert api.Network.from_gain([[1e9]], width_hz=3, max_bps_per_hz=10).system_rate_bps([0]) == pytest.approx(30)
+    for wrong in (0, -1, "10", np.nan, True):
+        with pytest.raises(ValueError, match="max_bps_per_hz"):
+            api.Network.from_gain([[1]], max_bps_per_hz=wrong)

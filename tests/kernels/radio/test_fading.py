@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import run, scenario
+from support import over_slots, run, scenario
 
-from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
+from hcnsim.kernels.simulation.plans import plan_batches
 from hcnsim.pipeline import api
 
 SIZE = {"cells": 2, "pairs_min": 3, "pairs_max": 3, "cellular_bands": 2}
@@ -18,7 +18,7 @@ MOVING = {"speed_mps": 0.5, "allocation_age_s": 0.03}
 
 def views(drops, *overrides, **changes):
     plans = list(plan_batches(scenario(*overrides, **SIZE | changes), 3, range(drops)))
-    return list(zip(*(plan.build_views() for plan in plans), strict=True))
+    return list(zip(*(over_slots(plan)[0] for plan in plans), strict=True))
 
 
 def factors(drops=400, *overrides, base=None, **changes):

@@ -1,5 +1,4 @@
 import dataclasses
-import itertools
 import subprocess
 import sys
 
@@ -7,11 +6,12 @@ import numpy as np
 import pytest
 from support import scenario
 
-from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.allocators import hcn
 from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.kernels.radio.scenario import Layout
-from hcnsim.kernels.simulation.account import History
+from hcnsim.kernels.simulation.plans import plan_batches
+from hcnsim.kernels.simulation.simulation import Simulation
 from hcnsim.pipeline.sites.layout import keys_set_by
 
 STATIONS, USERS = ((0, 0), (30, 5)), (((3, 9), (25, 1)),)
@@ -46,20 +46,22 @@ def own_loss(paths, rng):
     return 30 * np.log10(paths.distance_m * paths.carrier_hz / 1e8) + paths.rx_height_m.mean()
 
 
-def outcome(values):
-    """Places and gains, as seen and as scored."""
+def scenario_with(values):
     models = {"path_loss": path_loss.BUILT_IN.get(values["path_loss"], own_loss)}
     models["antenna"] = antenna.BUILT_IN.get(values["antenna"], values["antenna"])
     fixed = keys_set_by(values["layout"]) if values["layout"] else {}
-    parts = []
-    for plan in plan_batches(dataclasses.replace(scenario(), **values | models | fixed), 0, range(4)):
-        history = History(plan.scenario)
-        for view in itertools.chain(*plan.over_slots()):
-            history.add(view.tables.signal[:, :1] + view.tables.signal[:, -1:])
-            parts += [] if history.weights(0) is None else [history.weights(0)]
-            t = view.tables
+    return dataclasses.replace(scenario(), **values | models | fixed)
+
+
+def outcome(values):
+    """Places, gains and weights, as seen and as scored."""
+    parts, simulation = [], Simulation(plan_batches(scenario_with(values), 0, range(4)))
+    while not simulation.is_over:
+        for view in [*simulation.batches(), *simulation.batches(true=True)]:
+            t = view.weighted_tables()
             parts += [view.topology.tx_m, view.topology.rx_m, t.cellular, t.mmwave, t.signal]
             parts.append(t.width_hz[t.signal > 0])
+        simulation.step([hcn.for_batch(batch.tables, batch.streams) for batch in simulation.batches()])
     return b"".join(part.tobytes() for part in parts)
 
 
@@ -109,9 +111,9 @@ def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
         assert outcome(values | {"weights": "proportional_fair", "fair_memory": 0.5}) != outcome(
             values | {"weights": "proportional_fair"}
         )
-    assert unchanged == idle_keys(values).keys() - {"layout_near"}
+    assert unchanged == idle_keys(scenario_with(values)).keys() - {"layout_near"}
 
 
 def test_asking_does_not_load_numba():
-    program = "import sys, hcnsim.kernels.radio.idle_keys; sys.exit('numba' in sys.modules)"
+    program = "import sys, hcnsim.kernels.radio.scenario; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -6,12 +6,12 @@ import gc
 import numpy as np
 import pytest
 from scipy import stats
-from support import scenario
+from support import over_slots, scenario
 
-from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.channel import antenna
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
 from hcnsim.kernels.radio.scenario import Layout
+from hcnsim.kernels.simulation.plans import plan_batches
 
 MOVING = {"speed_mps": 1.5, "allocation_age_s": 4.0}
 SITE = Layout(((0, 0),), users=(((3, 9),),), pairs=((0, (1, 1), (7, 9)), (0, (-4, 2), (5, -3))))
@@ -20,7 +20,7 @@ SITE = Layout(((0, 0),), users=(((3, 9),),), pairs=((0, (1, 1), (7, 9)), (0, (-4
 def views(*overrides, drops=1, **changes):
     point = scenario(*overrides, **{"pairs_min": 4, "pairs_max": 4} | changes)
     (plan,) = plan_batches(point, 0, range(drops))
-    return plan.build_views()
+    return over_slots(plan)[0]
 
 
 def steps(seen, scored):

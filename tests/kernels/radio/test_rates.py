@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from strategies import drops, scenarios, scenarios_beyond_the_paper
-from support import network, scenario
+from support import network, one_drop, over_slots, scenario
 from twin import Paper
 
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop, plan_batches
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.radio.scenario import FullPower, Layout
 from hcnsim.kernels.simulation.metrics import drop_metrics
+from hcnsim.kernels.simulation.plans import plan_batches
 
 
 def random_bands(net, *stack):
@@ -34,7 +34,7 @@ def random_shares(*shape):
 @settings(max_examples=200)
 @given(scenarios_beyond_the_paper(), drops)
 def test_so_it_is_with_powers_a_gap_movement_and_kinds_of_band_missing(point, drop):
-    seen, scored = next(plan_batches(point, 0, range(drop, drop + 1))).build_views()
+    seen, scored = over_slots(next(plan_batches(point, 0, range(drop, drop + 1))))[0]
     net = Network(scored)
     paper, bands, shares = Paper(point, net, before=Network(seen)), random_bands(net, 3), random_shares(3, net.n_pairs)
     rates = score(scored.tables, bands[None], shares[None])
@@ -86,14 +86,14 @@ def test_a_lone_pair_hears_only_noise():
 def test_the_rest_of_the_batch_changes_no_bit(overrides):
     point = scenario(*overrides)
     for plan in list(plan_batches(point, 0, range(300)))[::4]:
-        views = plan.build_views()
+        views = over_slots(plan)[0]
         shape = (len(plan.pairs), 5, views[0].tables.n_pairs)
         bands, shares = np.random.default_rng(0).integers(views[0].tables.n_bands, size=shape), random_shares(*shape)
         shares[:, :2], bands[::2, 3] = 1, views[0].tables.n_bands - 1  # alone, these skip the cellular sums
         together = [drop_metrics(score(view.tables, bands, shares), FullPower(0.2, 0.1, 0.2)) for view in views]
         for row, drop in enumerate(plan.streams.drops[:8]):
             for view, metrics in zip(
-                next(plan_batches(point, 0, range(drop, drop + 1))).build_views(), together, strict=True
+                over_slots(next(plan_batches(point, 0, range(drop, drop + 1))))[0], together, strict=True
             ):
                 for index, own in ((1, None), (3, shares[None, None, row, 3])):
                     alone = drop_metrics(
@@ -122,6 +122,8 @@ def test_metrics_follow_from_the_link_rates():
             "min_pair_rate_bps": min(pairs),
             "jain_index": sum(pairs) ** 2 / (len(pairs) * sum(pairs**2)),
             "n_active_pairs": len(pairs),
+            "cellular_pair_percent": 100 * np.mean(bands < 3),
+            "off_pair_percent": 0,
             "pair_power_w": 0.2 * sum(bands < 3) + 0.1 * sum(bands >= 3),
             "user_power_w": 0.2 * len(users),
             "geometric_mean_rate_bps": np.nan,

@@ -6,12 +6,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import support
 from scipy import special, stats
 from support import scenario
 
-from hcnsim.kernels.radio import slots
-from hcnsim.kernels.radio.batches import plan_batches
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
+from hcnsim.kernels.simulation import world
+from hcnsim.kernels.simulation.plans import plan_batches
 
 FADING = {"cells": 2, "pairs_min": 5, "pairs_max": 5, "fading": "per_link", "mmwave_fading": "per_link"}
 
@@ -19,7 +20,7 @@ FADING = {"cells": 2, "pairs_min": 5, "pairs_max": 5, "fading": "per_link", "mmw
 def over_slots(drops=range(3), **changes):
     """(slot, seen or scored)."""
     (plan,) = plan_batches(scenario(**{"cells": 2, "pairs_min": 5, "pairs_max": 5} | changes), 0, drops)
-    return list(plan.over_slots())
+    return support.over_slots(plan)
 
 
 def factors(kind, **changes):
@@ -82,7 +83,7 @@ def test_devices_keep_their_heading_and_their_shadowing():
 
 
 def test_errors_and_random_choices_are_new_in_each_slot_and_paths_are_drawn_once(monkeypatch):
-    monkeypatch.setattr(slots, "path_gains", counted := mock.Mock(wraps=slots.path_gains))
+    monkeypatch.setattr(world, "path_gains", counted := mock.Mock(wraps=world.path_gains))
     views = over_slots(**FADING, slots=3, gain_error_db=3.0, slot_correlation=0.5)
     assert counted.call_count == 1
     assert len({seen.tables.signal[0, 0, 0] / scored.tables.signal[0, 0, 0] for seen, scored in views}) == 3

@@ -4,10 +4,10 @@ from scipy import stats
 from support import network, scenario
 
 from hcnsim.kernels.allowed_values import SettingError
-from hcnsim.kernels.radio import batches
 from hcnsim.kernels.radio.geometry.topology import draw_cells, draw_devices
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.kernels.randomness.streams import Streams
+from hcnsim.kernels.simulation.plans import plan_batches
 
 
 def test_devices_are_uniform_by_area_and_independent():
@@ -48,7 +48,7 @@ def test_radio_settings_and_band_counts_move_nobody(changes):
 
 def test_batches_hold_each_drop_once_and_shrink_for_large_networks():
     for cells, most in ((5, 1000), (50, 16)):
-        plans = list(batches.plan_batches(scenario(cells=cells), 0, range(100, 3000)))
+        plans = list(plan_batches(scenario(cells=cells), 0, range(100, 3000)))
         assert sorted(np.concatenate([plan.streams.drops for plan in plans])) == list(range(100, 3000))
         assert 1 < max(len(plan.pairs) for plan in plans) <= most
 

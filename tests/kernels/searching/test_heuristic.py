@@ -7,12 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import drops, scenarios
-from support import WIDE, answer, scenario
+from support import WIDE, answer, one_drop, scenario
 from twin import Paper
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.kernels.searching import screen, screened_heuristic
 

@@ -24,7 +24,7 @@ def test_subtracting_in_large_bands_keeps_within_its_bound_on_gains_that_span(sp
     gain = 10 ** (span_db / 10 * rng.random((n_pairs, n_pairs)) ** 30)  # a few far above the rest
     net, bands = Network.from_gain(gain, bands=2), rng.integers(2, size=n_pairs)
     moves = np.stack([rng.integers(n_pairs, size=3000), rng.integers(2, size=3000)], axis=1)
-    heard, drift = books_after_each(net._tables, bands, moves)[:, :, :2, :n_pairs]
+    heard, drift = books_after_each(net._batch.tables, bands, moves)[:, :, :2, :n_pairs]
     public, cross = net.moves(bands), (gain - np.diag(gain.diagonal())).astype(np.longdouble)
     for turn, (pair, band) in enumerate(moves):
         before_bps, promised_bps = net.system_rate_bps(bands), public.gain_bps(pair, band)
@@ -40,5 +40,5 @@ def test_bands_of_up_to_64_never_drift():
     rng, n_pairs = np.random.default_rng(0), 64
     net = Network.from_gain(rng.random((n_pairs, n_pairs)), bands=2)
     moves = np.stack([rng.integers(n_pairs, size=300), rng.integers(2, size=300)], axis=1)
-    heard, drift = books_after_each(net._tables, np.zeros(n_pairs, int), moves)[:, :, :2, :n_pairs]
+    heard, drift = books_after_each(net._batch.tables, np.zeros(n_pairs, int), moves)[:, :, :2, :n_pairs]
     assert (drift == heard).all()

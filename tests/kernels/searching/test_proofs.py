@@ -4,13 +4,12 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from strategies import drops, scenarios
-from support import WIDE, answer, scenario
+from support import WIDE, answer, one_drop, scenario
 from twin import Paper, every_allocation
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.native.lanes import load, store
 from hcnsim.kernels.network.network import Network
-from hcnsim.kernels.radio.batches import one_drop
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.kernels.searching.proofs import exact
 from hcnsim.kernels.searching.proofs.band import Gains
@@ -128,7 +127,7 @@ def test_the_bound_holds_for_gains_and_weights_of_any_span(decades):
     for attempt in range(12):
         net = Network.from_gain(10 ** rng.uniform(*decades, (2, 7, 7)), bands=2)
         net = net.with_weights(10 ** rng.uniform(-9, 9, 7)) if attempt % 2 else net
-        bound_bps = allocators.certified.for_batch(net._weighted, net._streams).upper_bound_bps[0]
+        bound_bps = allocators.certified.for_batch(net._weighted, net._batch.streams).upper_bound_bps[0]
         assert net.weighted_rate_bps(every_allocation(net)).max() <= bound_bps < np.inf
 
 

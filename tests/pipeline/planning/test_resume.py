@@ -57,7 +57,7 @@ def test_a_runs_summary_covers_what_it_asked_for_and_needs_no_ray(hcnsim):
 def test_rows_do_not_depend_on_batches_or_company(monkeypatch):
     names = "allocator=[hcn_heu,hcn,search,greedy,coalition]", "allocator.search.effort=0.1"
     run(*names, "drops=120", "links=true", "output=whole")
-    monkeypatch.setattr("hcnsim.kernels.radio.batches.BATCH_BYTES", 1)
+    monkeypatch.setattr("hcnsim.kernels.simulation.plans.BATCH_BYTES", 1)
     for drops in (1, 44, 120):
         for name in ("coalition", "greedy", "hcn", "hcn_heu"):
             run(f"allocator={name}", f"drops={drops}", "links=true")

@@ -5,11 +5,11 @@ import shutil
 import polars as pl
 import pytest
 import reference
-from support import SMALL, request_for, run
+from support import SMALL, over_slots, request_for, run
 
-from hcnsim.kernels.radio.batches import plan_batches
+from hcnsim.kernels.simulation.plans import plan_batches
 from hcnsim.pipeline import api
-from hcnsim.pipeline.tasks.simulation.simulate import scenario_of
+from hcnsim.pipeline.tasks.simulation.trial import scenario_of
 
 MOVING = "scenario.speed_mps=1", "scenario.allocation_age_s=4"
 RELEASED = (
@@ -44,7 +44,9 @@ def test_it_counts_the_stored_links_that_are_under_a_floor(name):
     ],
 )
 def test_the_id_is_new_just_where_the_allocator_does_not_see_what_scores_it(overrides):
-    seen, scored = next(plan_batches(scenario_of(request_for(*SMALL, *overrides).points[0]), 0, range(1))).build_views()
+    seen, scored = over_slots(next(plan_batches(scenario_of(request_for(*SMALL, *overrides).points[0]), 0, range(1))))[
+        0
+    ]
     for chosen, has_floor in (("allocator=search_floor_3G", True), ("allocator=search", False)):
         is_new = request_for(*SMALL, chosen, *overrides).allocators[0].id != request_for(chosen).allocators[0].id
         assert is_new == (has_floor and seen is not scored)

@@ -11,8 +11,12 @@ import numpy as np
 import pytest
 from support import SMALL, Process, request_for, run, stored, wait_for, write
 
+from hcnsim.analysis.store.files.folder import Folder
 from hcnsim.pipeline import api
 from hcnsim.pipeline.tasks.simulation.simulate import simulate
+from hcnsim.pipeline.tasks.work import Destination, Piece, Workload
+from hcnsim.pipeline.workers.backlog import Backlog
+from hcnsim.pipeline.workers.timings import Timings
 
 pytestmark = pytest.mark.slow
 
@@ -113,7 +117,7 @@ def test_users_functions_have_a_memory_and_rows_do_not_depend_on_the_cut(capsys,
     means = api.summary("outputs").filter(allocator="a").row(0, named=True)
     assert (means["slot"], means["last"], means["total"]) == pytest.approx((3, 6, means["system_rate_bps"]))
 
-    monkeypatch.setattr("hcnsim.kernels.radio.batches.BATCH_BYTES", 1)
+    monkeypatch.setattr("hcnsim.kernels.simulation.plans.BATCH_BYTES", 1)
     run(*settings, "drops=12", "output=cut")
     assert stored().equals(stored("cut")) and stored(table="metrics").equals(stored("cut", "metrics"))
 
@@ -129,6 +133,57 @@ def test_a_fault_that_only_a_later_slot_shows_is_spoken_of(source, words, capsys
     write("mine.py", f"import numpy\nfrom hcnsim.pipeline import api\n{source}")
     run(*FAIR, "drops=40", "allocator=[]", "+allocator.a._target_=mine.f")
     assert words in capsys.readouterr().err
+
+
+COUNTER = """
+    import time
+    from hcnsim.pipeline import api
+
+    class Counter:
+        calls = 0
+        def __call__(self, network, second):
+            self.calls = 1 if network.slot == 0 else self.calls + 1
+            calls, bands = self.calls, [0] * network.n_pairs
+            self.total = getattr(self, "total", 0) + 1
+            network.memory["calls"] = network.memory.get("calls", 0) + 1
+            return {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "returned", "is_spoken_of"),
+    [
+        ("allocator", "api.Allocation(bands, metrics={'calls': calls})", True),
+        ("allocator", "api.Allocation(bands, metrics={'calls': self.total})", True),
+        ("allocator", "api.Allocation(bands, iterations=calls)", True),
+        ("allocator", "[min(calls // 4, 5)] * network.n_pairs", True),
+        ("metrics", "calls", True),
+        ("metrics", "calls if network.slot == network.n_slots - 1 else None", True),
+        (
+            "allocator",
+            "api.Allocation(bands, metrics={'calls': network.memory['calls'], 't': time.time_ns() % 999983})",
+            False,
+        ),
+        ("metrics", "network.memory['calls'] if network.slot == network.n_slots - 1 else None", False),
+    ],
+)
+def test_state_that_drops_share_is_spoken_of_but_a_memory_or_a_time_is_not(kind, returned, is_spoken_of, capsys):
+    write("mine.py", COUNTER.replace("{}", returned))
+    sizes = "scenario.cells=1", "scenario.pairs_min=3", "scenario.pairs_max=3"
+    run(*sizes, "scenario.slots=10", "drops=30", "allocator=mmw", f"+{kind}.a._target_=mine.Counter")
+    said = capsys.readouterr().err
+    assert ("depends on the other drops" in said and "network.memory" in said) if is_spoken_of else said == ""
+
+
+@pytest.mark.parametrize(("slots", "drop_s"), [(300, 0.06), (100_000, 20.0)])
+def test_quick_drops_share_their_slots_however_long_they_are(slots, drop_s):
+    def drops_in_a_task(slowness):
+        request = request_for("scenario=link_scheduling", "allocator=fplinq", f"scenario.slots={slots}")
+        work, timings = Workload(Destination(Folder.at("outputs")), request.cases[0], 0, {"drops": None}), Timings()
+        timings.note(work, 1, slowness * drop_s)
+        return len(Backlog([Piece(work, range(100))], timings).take(work.resources, 1, 3.0).piece.drops)
+
+    assert drops_in_a_task(1) >= 10 and drops_in_a_task(100) == 1
 
 
 @pytest.mark.parametrize(

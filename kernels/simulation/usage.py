@@ -1,0 +1,45 @@
+"""How the links spent their slots: on or off, on which kind of band, with what power, and above their floors or not."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
+from hcnsim.kernels.radio.answer import Answer
+from hcnsim.kernels.radio.rates import Rates
+from hcnsim.kernels.radio.scenario import FullPower
+
+
+class Usage(NamedTuple):
+    """Arrays are (drop, policy, link), and count slots. For one slot they are flags."""
+
+    slots: int
+    on: Ints | Flags
+    on_mmwave: Ints | Flags
+    under_floor: Ints | Flags | None  # of the allocator's own. None if no policy has one
+    pair_power_w: Floats  # (drop, policy): the mean over the slots of what all pairs send
+
+
+@harmless_underflow
+def usage_in_slot(rates: Rates, full_power_w: FullPower, under_floor: Flags | None = None) -> Usage:
+    is_mmwave = rates.is_mmwave[..., : rates.n_pairs]
+    if rates.power_share is None:
+        is_on, mmwave_shares = np.ones(rates.band.shape, bool), is_mmwave.sum(axis=-1)
+        cellular_shares = rates.n_pairs - mmwave_shares
+    else:
+        is_on, shares = rates.power_share > 0, rates.power_share[..., : rates.n_pairs]
+        cellular_shares, mmwave_shares = (shares * ~is_mmwave).sum(axis=-1), (shares * is_mmwave).sum(axis=-1)
+    power_w = cellular_shares * full_power_w.cellular_pair_w + mmwave_shares * full_power_w.mmwave_pair_w
+    return Usage(1, is_on, is_on & rates.is_mmwave, under_floor, power_w)
+
+
+def under_floors(rates: Rates, answers: Sequence[Answer]) -> Flags | None:
+    """Whether each link is under a floor that its policy has tried to meet, (drop, policy, link)."""
+    is_under = None
+    for policy, answer in enumerate(answers):
+        if answer.floors:
+            if is_under is None:
+                is_under = np.zeros(rates.band.shape, bool)
+            is_under[:, policy] = answer.floors.missed(rates)[:, policy]
+    return is_under
