@@ -9,7 +9,19 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the baseline too: spinning threads would count against it
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
-from benchmarks import allocators, commands, learning, peers, powers, release, scaling, slots, stages, storage
+from benchmarks import (
+    allocators,
+    commands,
+    learning,
+    peers,
+    powers,
+    release,
+    scaling,
+    slot_speed,
+    slots,
+    stages,
+    storage,
+)
 from benchmarks.measure import Baseline, hcnsim
 
 SECTIONS = {
@@ -34,6 +46,9 @@ SECTIONS = {
         powers.powers,
         powers.link_scheduling,
         slots.slots,
+        slot_speed.slot_speed,
+        slot_speed.long_drops,
+        slot_speed.default_drop,
         learning.batches,
         learning.yardstick,
         peers.peers,
