@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, get_args, get_type_hints
 
@@ -18,7 +18,7 @@ class Rule:
     help: str
     low: float = -float("inf")
     high: float = float("inf")
-    choices: Sequence[str] = ()
+    choices: Collection[str] = ()
 
     def allows(self, value: Any) -> bool:
         return value in self.choices if self.choices else value is None or self.low <= value <= self.high

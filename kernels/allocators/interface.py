@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, Ty
 
 import numpy as np
 
-from hcnsim.kernels.allocators.traits import BUILT_IN, STARTS, Problem, Traits
+from hcnsim.kernels.allocators.traits import BUILT_IN, Problem, Traits
 from hcnsim.kernels.allowed_values import SettingError, defaults_of, rules_of
 from hcnsim.kernels.arrays import Ints, harmless_underflow
 from hcnsim.kernels.network.allocation import Allocation
@@ -139,11 +139,7 @@ Function = Callable[Concatenate[Tables, Streams, Parameters], Answer]
 
 
 def chooses_bands(**traits: Unpack[Traits]) -> Callable[[Function[Parameters]], BuiltIn[Parameters, Ints]]:
-    def built_in(function: Function[Parameters]) -> BuiltIn[Parameters, Ints]:
-        STARTS.append(function.__name__)
-        return BuiltIn(function, _bands, traits)
-
-    return built_in
+    return lambda function: BuiltIn(function, _bands, traits)
 
 
 def chooses_powers(**traits: Unpack[Traits]) -> Callable[[Function[Parameters]], BuiltIn[Parameters, Allocation]]:

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from hcnsim.kernels.allocators.interface import BuiltIn
 
 BUILT_IN: dict[str, "BuiltIn[..., Any]"] = {}  # by name
-STARTS: list[str] = []  # the names of those that choose only bands
 LARGE_PAIRS = 400
 
 

@@ -18,7 +18,7 @@ from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.randomness.draws import below, uniform
 from hcnsim.kernels.searching.annealing import Wishes, may_be_rough, scaled, should_roam
 from hcnsim.kernels.searching.ledger import NOWHERE, Ledger, Objective, open_ledger, set_share, shift, worth_at_shares
-from hcnsim.kernels.searching.power_updates import priced_shares
+from hcnsim.kernels.searching.power_updates import PRICING, updated_shares
 
 PASSES, ON_OFF_PASSES = 160, 250  # over all pairs, at effort 1. With no pricing to follow, more are needed
 PASSES_A_ROUND = 10, 100  # at least, at most
@@ -71,7 +71,7 @@ def _rounds(passes: int, n_pairs: int) -> list[Floats]:
 
 def _priced(tables: Tables, found: _Found) -> _Found:
     """Pricing moves all powers at once, where a descent would crawl."""
-    return found[0], priced_shares(tables, *found)
+    return found[0], updated_shares(PRICING, tables, *found)
 
 
 def _best_of(tables: Tables, wishes: Wishes, found: list[_Found]) -> _Found:

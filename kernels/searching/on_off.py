@@ -6,7 +6,7 @@ from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.native.compilation import entry
 from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.searching.ledger import NOWHERE, SUM_RATE, gain_of_toggle, move, open_ledger
-from hcnsim.kernels.searching.power_updates import wmmse_shares
+from hcnsim.kernels.searching.power_updates import WMMSE, updated_shares
 
 # Both are part of the definition: more updates switch too many pairs off.
 FPLINQ_UPDATES = 100
@@ -15,7 +15,9 @@ FPLINQ_THRESHOLD = 0.25
 
 def fplinq_shares(tables: Tables, bands: Ints) -> Floats:
     without_gap = tables._replace(signal=tables.signal * tables.snr_gap, snr_gap=1.0)
-    return (wmmse_shares(without_gap, bands, FPLINQ_UPDATES) > FPLINQ_THRESHOLD).astype(np.float64)
+    return (updated_shares(WMMSE, without_gap, bands, np.ones(bands.shape), FPLINQ_UPDATES) > FPLINQ_THRESHOLD).astype(
+        np.float64
+    )
 
 
 def greedy_shares(tables: Tables, band: int) -> Floats:

@@ -1,12 +1,14 @@
-"""Powers for given bands, by WMMSE or by interference pricing. Both update all the links of a band at once.
+"""Powers for given bands, by WMMSE, fractional programming or interference pricing.
 
-With x the power share, g the gain from tx to rx, w the width, and sums over the other links of the band:
+Each updates all the links of a band at once. With x the power share, g the gain from tx to rx, w the width,
+and sums over the other links of the band:
 
     heard_j = 1 + Σ_i x_i g_ij       sinr_j = x_j g_jj / heard_j       u_j = sinr_j / (heard_j + x_j g_jj)
     price_i = Σ_j w_j g_ij u_j       the rate that the others lose to a little more of x_i
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,15 +30,17 @@ from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.searching.ledger import gains_on
 
+WMMSE, FRACTIONAL, PRICING = range(3)  # the methods
 UPDATES = 100
 FADED_SINR = 1e-9  # pricing takes a share towards 0 without reaching it: below this SINR, the pair is switched off
 DIMMED_SINR = 1e-10  # the same for WMMSE: -100 dB
+LEAST_PROGRESS = 1e-3  # fractional programming stops when an update gains less, in units of the mean width
 
 
-def wmmse_shares(tables: Tables, bands: Ints, updates: int) -> Floats:
-    """From full power, (drop, pair)."""
-    shares = np.ones(bands.shape)
-    _update(tables, bands, shares, updates, False)
+def updated_shares(method: int, tables: Tables, bands: Ints, start: Floats, updates: int = UPDATES) -> Floats:
+    """From the shares `start`, (drop, pair). Pairs that are off stay off."""
+    shares = start.copy()
+    _update(tables, bands, shares, updates, method)
     return shares
 
 
@@ -46,22 +50,15 @@ def without_dimmed(tables: Tables, bands: Ints, shares: Floats) -> Floats:
     return np.where((shares < 1) & (sinr < DIMMED_SINR), 0.0, shares)
 
 
-def priced_shares(tables: Tables, bands: Ints, start: Floats, updates: int = UPDATES) -> Floats:
-    """From the shares `start`, (drop, pair). Pairs that are off stay off."""
-    shares = start.copy()
-    _update(tables, bands, shares, updates, True)
-    return shares
-
-
 def best_shares(tables: Tables, bands: Ints, start: Floats, updates: int = UPDATES) -> Floats:
-    """`priced_shares`, or `start` where the rate kernel prefers it: pricing is not proven to climb."""
-    priced = priced_shares(tables, bands, start, updates)
+    """The priced shares, or `start` where the rate kernel prefers it: pricing is not proven to climb."""
+    priced = updated_shares(PRICING, tables, bands, start, updates)
     rate_bps = score(tables, np.stack([bands, bands], axis=1), np.stack([priced, start], axis=1)).system_rate_bps
     return np.where(rate_bps[:, :1] >= rate_bps[:, 1:], priced, start)
 
 
 @entry
-def _update(tables: Tables, bands: Ints, shares: Floats, updates: int, pricing: bool) -> None:
+def _update(tables: Tables, bands: Ints, shares: Floats, updates: int, method: int) -> None:
     n_pairs, n_links = tables.n_pairs, tables.signal.shape[2]
     members = np.empty(n_links, np.int64)
     for drop in range(len(bands)):
@@ -73,30 +70,55 @@ def _update(tables: Tables, bands: Ints, shares: Floats, updates: int, pricing: 
                     size += 1
                     pairs += link < n_pairs
             if pairs:
-                _update_band(tables, drop, tables.layer_of[band], members[:size], pairs, shares[drop], updates, pricing)
+                _update_band(tables, drop, tables.layer_of[band], members[:size], pairs, shares[drop], updates, method)
+
+
+class _Band(NamedTuple):
+    """The links of one band, padded to whole lanes. The first `pairs` are pairs; the users keep their power."""
+
+    pairs: int
+    gain: Floats  # (tx, rx), with rows up to a multiple of four
+    signal: Floats
+    width_hz: Floats
+    share: Floats
+    heard: Floats
+    loss: Floats  # w u
+    price: Floats
 
 
 @allocating
 def _update_band(
-    tables: Tables, drop: int, layer: int, members: Ints, pairs: int, shares: Floats, updates: int, pricing: bool
+    tables: Tables, drop: int, layer: int, members: Ints, pairs: int, shares: Floats, updates: int, method: int
 ) -> None:
-    """The first `pairs` members are pairs. The others are cellular users, which keep their power."""
     table = gains_on(tables.cellular[drop], tables.mmwave[drop], layer)
     padded = (len(members) + WIDTH - 1) // WIDTH * WIDTH
-    rows = aligned_zeros((6 + padded) * padded).reshape(6 + padded, padded)
-    signal, width_hz, share, heard, loss, price = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
-    gain = rows[6 : 6 + (len(members) + 3) // 4 * 4]
+    rows = aligned_zeros((7 + padded) * padded).reshape(7 + padded, padded)
+    gain = rows[7 : 7 + (len(members) + 3) // 4 * 4]
+    band = _Band(pairs, gain, rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
     for i, tx in enumerate(members):
-        signal[i], width_hz[i] = tables.signal[drop, layer, tx], tables.width_hz[drop, layer, tx]
-        share[i] = shares[tx] if i < pairs else 1.0
+        band.signal[i], band.width_hz[i] = tables.signal[drop, layer, tx], tables.width_hz[drop, layer, tx]
+        band.share[i] = shares[tx] if i < pairs else 1.0
         for j, rx in enumerate(members):
             gain[i, j] = table[tx, rx]
 
-    # WMMSE is a baseline with a definition of its own. Pricing spends no power above the SINR of the highest rate.
-    enough = 2.0**tables.max_bps_per_hz - 1 if pricing else math.inf
+    if method == FRACTIONAL:
+        _fractional_updates(band, len(members), rows[6], updates)
+    else:
+        # WMMSE is a baseline with a definition of its own. Pricing spends no power above the SINR of the highest rate.
+        _updates(band, updates, method == PRICING, 2.0**tables.max_bps_per_hz - 1 if method == PRICING else math.inf)
+    for i in range(pairs):
+        share = band.share[i]
+        has_faded = method == PRICING and share < 1 and share * band.signal[i] < FADED_SINR * band.heard[i]
+        shares[members[i]] = 0.0 if has_faded else share
+
+
+@step
+def _updates(band: _Band, updates: int, pricing: bool, enough: float) -> None:
+    """By pricing, or else by WMMSE."""
+    pairs, gain, signal, width_hz, share, heard, loss, price = band
     for _ in range(updates):
         _sum_over_tx(gain, share, heard)
-        for j in range(0, padded, WIDTH):
+        for j in range(0, len(share), WIDTH):
             noise, wanted = load(heard, j), load(share, j) * load(signal, j)
             lost = load(width_hz, j) * (wanted / noise) / (noise + wanted)  # w u
             has_reserve = load(signal, j) > enough * noise  # it can make up for a little harm
@@ -115,9 +137,38 @@ def _update_band(
             # A pair that harms nobody has divided by 0. It takes full power, unless it is off.
             store(share, i, where(first(pairs - i), where(new < 1.0, new, where(x > 0.0, 1.0, 0.0)), x))
 
-    for i in range(pairs):
-        faded = pricing and share[i] < 1 and share[i] * signal[i] < FADED_SINR * heard[i]
-        shares[members[i]] = 0.0 if faded else share[i]
+
+@step
+def _fractional_updates(band: _Band, links: int, sinr: Floats, updates: int) -> None:
+    """Shen and Yu's closed form, in the order y, SINR, power. With the SINR first, it would be WMMSE exactly.
+
+    y_j² = w_j (1 + sinr_j) x_j g_jj / (heard_j + x_j g_jj)²,       x_i ← y_i² w_i (1 + sinr_i) g_ii / (Σ_j g_ij y_j²)²
+
+    In this order it need not climb, so it stops when its quadratic transform no longer does.
+    """
+    pairs, gain, signal, width_hz, share, heard, y_squared, price = band
+    _sum_over_tx(gain, share, heard)
+    value, mean_width_hz = 0.0, 0.0
+    for j in range(links):
+        sinr[j] = share[j] * signal[j] / heard[j]
+        mean_width_hz += width_hz[j] / links
+    for _ in range(updates):
+        for j in range(links):
+            wanted = share[j] * signal[j]
+            y_squared[j] = width_hz[j] * (1 + sinr[j]) * wanted / (heard[j] + wanted) ** 2
+            sinr[j] = wanted / heard[j]
+        _sum_over_rx(gain, y_squared, price)
+        for i in range(pairs):
+            new = y_squared[i] * width_hz[i] * (1 + sinr[i]) * signal[i] / (price[i] + signal[i] * y_squared[i]) ** 2
+            share[i] = new if new < 1 else (1.0 if share[i] > 0 else 0.0)  # as above
+        _sum_over_tx(gain, share, heard)
+        earlier, value = value, 0.0
+        for j in range(links):
+            wanted = share[j] * signal[j]
+            value += 2 * math.sqrt(y_squared[j] * width_hz[j] * (1 + sinr[j]) * wanted)
+            value -= y_squared[j] * (heard[j] + wanted)
+        if value - earlier <= LEAST_PROGRESS * mean_width_hz:
+            return
 
 
 # Loads are the bottleneck of both sums, so each takes four rows at a time.

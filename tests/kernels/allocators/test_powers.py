@@ -80,7 +80,7 @@ def test_power_control_is_never_below_its_start(point, drop):
 
 
 def test_powers_that_lower_the_rate_are_not_taken(monkeypatch):
-    monkeypatch.setattr(power_updates, "priced_shares", lambda tables, bands, start, updates: start * 1e-9)
+    monkeypatch.setattr(power_updates, "updated_shares", lambda method, tables, bands, start, updates: start * 1e-9)
     assert (allocators.power_control(network()).power_share == 1).all()
 
 
@@ -199,3 +199,42 @@ def test_a_pair_that_wmmse_has_dimmed_to_nothing_is_off():
     answer = api.allocators.wmmse(networks)
     is_on, sinr = answer.power_share > 0, networks.link_sinr(answer)
     assert 1e-10 <= sinr[is_on].min() < 1e-8 and is_on.sum(axis=1).mean() == pytest.approx(17.5, abs=1)
+
+
+def plain_fp(gain, weights, updates):
+    """Shen and Yu's closed form on one band, (tx, rx), a link at a time."""
+    links, own, share, value = range(len(gain)), gain.diagonal(), np.ones(len(gain)), 0
+
+    def heard(j):
+        return 1 + sum(share[i] * gain[i, j] for i in links if i != j)
+
+    sinr = [own[j] / heard(j) for j in links]
+    for _ in range(updates):
+        y = np.array(
+            [(weights[j] * (1 + sinr[j]) * share[j] * own[j]) ** 0.5 / (heard(j) + share[j] * own[j]) for j in links]
+        )
+        sinr = np.array([share[j] * own[j] / heard(j) for j in links])
+        share = np.minimum(y**2 * weights * (1 + sinr) * own / (gain @ y**2) ** 2, 1)
+        earlier = value
+        value = sum(2 * y * (weights * (1 + sinr) * own * share) ** 0.5 - y**2 * (1 + share @ gain))
+        if value - earlier <= 1e-3 * weights.mean():
+            break
+    return share
+
+
+@pytest.mark.parametrize("updates", [1, 3, 100])
+def test_fp_is_the_closed_form_at_any_scale_of_the_weights(updates):
+    rng = np.random.default_rng(updates)
+    for _ in range(20):
+        gain, weights = 10 ** rng.uniform(-1, 2, (7, 7)) * (1 + 30 * np.eye(7)), rng.uniform(0.5, 2, 7)
+        net = api.Network.from_gain(gain, width_hz=3e6).with_weights(weights)
+        found = allocators.fp(net, start="all_on", iterations=updates).power_share
+        assert found == pytest.approx(plain_fp(gain, weights, updates), rel=1e-6, abs=1e-8)  # a dimmed pair is off
+
+
+@pytest.mark.parametrize("name", ["wmmse", "fp", "power_control"])
+def test_powers_start_from_those_of_any_built_in(name):
+    net, allocator = api.network(["scenario=link_scheduling"]), getattr(allocators, name)
+    assert (allocator(net, start="all_on").power_share == allocator(net, start="mmw_1").power_share).all()
+    is_off = allocators.fplinq(net).power_share == 0
+    assert is_off.any() and not allocator(net, start="fplinq").power_share[is_off].any()

@@ -15,7 +15,7 @@ from support import ROOT, SMALL, network, run, write
 from hcnsim.analysis.store import columns
 from hcnsim.kernels import allocators
 from hcnsim.kernels.allocators.interface import BuiltIn
-from hcnsim.kernels.allocators.traits import BUILT_IN, STARTS
+from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.kernels.allowed_values import Rule
 from hcnsim.pipeline import api
 from hcnsim.pipeline.config.composing.compose import compose
@@ -122,6 +122,6 @@ def test_the_worked_example_needs_only_its_module_and_its_file():
         chosen = "allocator=[hcn,best_of,wmmse]", "allocator.wmmse.start=best_of", "allocator.best_of.tries=30"
         rows = run(*SMALL, "drops=20", *chosen, config_dir="conf")
     finally:
-        del allocators.best_of, BUILT_IN["best_of"], STARTS[-1]
+        del allocators.best_of, BUILT_IN["best_of"]
     rate_bps = {name: rows.filter(allocator=name)["system_rate_bps"] for name in ("hcn", "best_of")}
     assert (rate_bps["best_of"] >= rate_bps["hcn"]).all() and rate_bps["best_of"].mean() > 1.2 * rate_bps["hcn"].mean()

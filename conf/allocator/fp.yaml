@@ -1,0 +1,4 @@
+fp:
+  _target_: hcnsim.kernels.allocators.fp
+  start: hcn_heu
+  iterations: 100
