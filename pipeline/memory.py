@@ -30,6 +30,7 @@ def drop_bytes(s: Scenario) -> int:
     copies = 2  # the gain tables, and their padded copy or that of a search for powers
     copies += 2 * s.fades  # the fading, and the gains without it
     copies += bool(s.shadowing_db) + (s.step_m > 0) + bool(s.gain_error_db)
+    copies += 2 * bool(s.geometry)  # routes move the devices, and shared ends need an index of the paths
     copies += has_slots * (1 + s.fades + bool(s.gain_error_db))  # the slot before is still there
     gains = s.gains_in_a_drop(s.most_pairs) - (0 if s.cellular_bands else s.most_pairs**2)  # zeros take no memory
     of_links = (20 + 5 * (s.cellular_bands + s.mmwave_bands)) * s.most_links  # places, rates and interference

@@ -58,6 +58,9 @@ QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items(
     "floors_in_slots": ["allocator=search_floor_3G", "drops=5", "scenario.slots=3", *_FADING, *_LATE],
     "wrapped": ["scenario=urban_micro", "drops=20", *_LATTICE, *_TABLES],
     "street": ["+scenario.geometry._target_=own_street.street", "drops=30", *_TABLES],
+    "street_with_draws": [
+        *("+scenario.geometry._target_=own_street.street", "scenario=urban_micro", "drops=30", *_FAIR, *_APART, *_LATE),
+    ],
     "own_channel": ["scenario.path_loss=own_channel.loss", "drops=20", "scenario.slots=3", "scenario.speed_mps=9"],
 }
 
@@ -89,10 +92,12 @@ def outputs(tmp_path_factory):
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_rows_equal_those_of_the_release(outputs, name):
+    has_new_id = name == "street_with_draws"  # it could have had shared ends. It has none, so its rates keep their bits
     tables = [folder.name for folder in (outputs[0] / name).iterdir() if any(folder.rglob("*.parquet"))]
     assert "drops" in tables
     for table in tables:
         then, now = (pl.read_parquet(f"{output}/{name}/{table}/**/*.parquet") for output in outputs)
         then, now = (rows.sort(KEY, maintain_order=True) for rows in (then, now))
         differing = [column for column in then.columns if not now[column].equals(then[column])]
-        assert [column for column in differing if column != "runtime_s"] == []
+        expected = {"scenario_id", "model_version"} & set(then.columns) if has_new_id else set()
+        assert set(differing) - {"runtime_s"} == expected

@@ -68,7 +68,8 @@ def varying_keys(identity: pl.DataFrame, selection: Selection) -> tuple[str, ...
     variants = variant_columns(view.axes)
     keys = [variants.get(key, key) for key in (*SCENARIO, "seed")]
     differing = [key for key in keys if identity[key].n_unique() > 1]
-    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in view.tied)]))
+    tied = {*view.tied, "model_version"}  # which follows from the other keys
+    varying = list(dict.fromkeys([*view.axes, *(key for key in differing if key not in tied)]))
     for key in differing:  # a tied key is a variant after all if the folder has it at two values in one place
         free = [other for other in varying if not other.startswith("allocator.") or not identity[other].has_nulls()]
         if key not in varying and identity.n_unique([*free, key]) > (identity.n_unique(free) if free else 1):

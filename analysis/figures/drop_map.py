@@ -1,7 +1,7 @@
 """A map of one drop: cells, devices and beams, coloured by band."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from hcnsim.analysis.figures.style import add_legend, panels
 _MMWAVE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933")
 _CELLULAR_COLOURS = ("#000000", "#8c510a", "#888888", "#332288")
 _OFF, _DASHES = "#b0b0b0", {"mmwave": "-", "cellular": "--", "off": ":"}
+_ROUTE = "#dddddd"
 _THINNEST, _THINNEST_DB = 0.3, -30
 _MOST_NAMED = 90  # links that are numbered on the map, and bands that the legend lists, stay readable
 
@@ -29,6 +30,9 @@ class Site:
     n_bands: int
     outlines: Mapping[str, Any]  # the scenario's keys for cells and for beams, where there are any
     aim_deg: Sequence[float] | None = None  # of each pair's transmitter, where that is not its partner
+    routes_m: Sequence[Sequence[tuple[float, float]]] = ()  # the corners of the way of each device that moves
+    sending_stations: Collection[int] = ()  # the links whose transmitter is a station
+    has_stations: bool = False  # even without cellular bands, where they are otherwise only the centres of cells
 
 
 def drop_figure(links_by_title: Mapping[str, pl.DataFrame], site: Site, heading: str, style: str = "screen") -> Figure:
@@ -53,7 +57,10 @@ def _colour(band: int, site: Site) -> Any:
 def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
     """A pair's line is the thinner, the lower its power."""
     _draw_cells(ax, site)
-    ax.plot([], [], "o", color="black", markersize=4, label="pair's transmitter")
+    for number, route_m in enumerate(site.routes_m):
+        ax.plot(*zip(*route_m, strict=True), color=_ROUTE, linewidth=2.5, zorder=0.5, label="" if number else "route")
+    if set(links.filter(kind="d2d")["link"]) != set(site.sending_stations):
+        ax.plot([], [], "o", color="black", markersize=4, label="pair's transmitter")
     for band in range(min(site.n_bands, _MOST_NAMED)):
         is_mmwave = band >= site.n_cellular_bands
         label = f"band {band}, {'mm-wave' if is_mmwave else 'cellular'}"
@@ -73,7 +80,9 @@ def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
         tx, rx = (link["tx_x_m"], link["tx_y_m"]), (link["rx_x_m"], link["rx_y_m"])
         colour, is_pair = _OFF if link["mode"] == "off" else _colour(link["band"], site), link["kind"] == "d2d"
         fill = "white" if not is_pair and 0 < link["power_share"] < 1 else colour
-        ax.plot(*tx, "o" if is_pair else "s", color=colour, markerfacecolor=fill, markersize=3.5)
+        from_station = link["link"] in site.sending_stations
+        if not from_station:
+            ax.plot(*tx, "o" if is_pair else "s", color=colour, markerfacecolor=fill, markersize=3.5)
         if is_pair:
             loudness = max(1 - 10 * math.log10(link["power_share"] or 1) / _THINNEST_DB, 0)
             width = _THINNEST + (1.3 - _THINNEST) * loudness
@@ -81,7 +90,9 @@ def draw_drop(links: pl.DataFrame, ax: Axes, site: Site) -> None:
         if link["mode"] == "mmwave" and "beamwidth_deg" in site.outlines:
             _draw_beams(ax, tx, rx, link["link"], colour, site)
         if len(links) <= (_MOST_NAMED if is_roomy else _MOST_NAMED / 4):
-            ax.annotate(str(link["link"]), tx, xytext=(2, 2), textcoords="offset points", fontsize=6)
+            ax.annotate(
+                str(link["link"]), rx if from_station else tx, xytext=(2, 2), textcoords="offset points", fontsize=6
+            )
     ax.update_datalim(ax.dataLim.padded(0.02 * max(ax.dataLim.size)).get_points())  # a road has next to no height
     ax.autoscale_view()
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
@@ -95,7 +106,7 @@ def _draw_cells(ax: Axes, site: Site) -> None:
             ax.add_patch(Rectangle((x_m - radius_m, y_m - radius_m), 2 * radius_m, 2 * radius_m, **paint))
         else:
             ax.add_patch(Circle((x_m, y_m), radius_m, **paint))
-    if site.n_cellular_bands:  # otherwise a station is only the centre of its cell
+    if site.n_cellular_bands or site.has_stations:
         ax.plot(
             *zip(*site.stations_m, strict=True),
             "^",
@@ -103,7 +114,9 @@ def _draw_cells(ax: Axes, site: Site) -> None:
             markerfacecolor="white",
             markersize=9,
             label="station",
+            zorder=2.5 if site.has_stations else 2,  # over the lines of its own links
         )
+    if site.n_cellular_bands:
         ax.plot([], [], "s", color="black", markersize=4, label="cellular user")
 
 

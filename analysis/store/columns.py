@@ -41,6 +41,9 @@ LATER_KEYS = {
     "max_bps_per_hz": LaterKey(Column("float64", "Highest spectral efficiency", "bit/s/Hz"), None),
     "wrap_around": LaterKey(Column("bool", "Wrap-around"), False),
     "geometry": LaterKey(Column("string", "Geometry"), None),
+    "fading_process": LaterKey(Column("string", "Fading process"), "markov"),
+    "decorrelation_m": LaterKey(Column("float64", "Decorrelation distance", "m"), None),
+    "spatial_consistency": LaterKey(Column("bool", "Spatial consistency"), False),
 }
 
 EARLIER_VALUES = {name: key.earlier for name, key in LATER_KEYS.items()}

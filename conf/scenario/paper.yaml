@@ -60,3 +60,6 @@ cellular_pair_power_dbm: null
 max_bps_per_hz: null
 wrap_around: false
 geometry: null
+fading_process: markov
+decorrelation_m: null
+spatial_consistency: false

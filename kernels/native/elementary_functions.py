@@ -1,6 +1,8 @@
-"""Logarithm, exponential and arctangent of `Lanes`, to float64 accuracy, from their Taylor series."""
+"""Logarithm, exponential, cosine and arctangent of `Lanes`, to float64 accuracy, from their Taylor series."""
 
 import math
+
+from numba import types
 
 from hcnsim.kernels.native.compilation import inlined
 from hcnsim.kernels.native.lanes import (
@@ -21,6 +23,7 @@ from hcnsim.kernels.native.lanes import (
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(10))
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(14))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(18))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 _TAN_EIGHTH = math.tan(math.pi / 8)
 
 # The cubic that strays least from log2 between 1 and 2. It strays by 0.00064; the rest allows for rounding.
@@ -29,6 +32,9 @@ ROUGH_LOG2_ERROR = 0.0008
 # The same of degree five, in x - 1. It strays by 0.0000125.
 _NARROW_LOG2 = (0.00001251, 1.44168433, -0.70799019, 0.41362118, -0.19218306, 0.04486774)
 NARROW_LOG2_ERROR = 0.000015
+
+# Of one number, from the C library. Only compiled code can call it.
+bessel_j0 = types.ExternalFunction("j0", types.float64(types.float64))
 
 
 @inlined
@@ -78,6 +84,13 @@ def exp2(x: Lanes) -> Lanes:
     """For x from -1022 to 1023."""
     whole = nearest_whole(x)
     return power_of_two(whole) * _polynomial(x - whole, _EXP2)
+
+
+@inlined
+def cos_of_turns(turns: Lanes) -> Lanes:
+    """cos(2π turns)."""
+    angle = 2 * math.pi * (0.25 - magnitude(turns - nearest_whole(turns)))  # from -π/2 to π/2, with that sine
+    return angle * _polynomial(angle * angle, _SINE)
 
 
 @inlined

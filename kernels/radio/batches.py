@@ -18,6 +18,7 @@ class Constants(NamedTuple):
     outlines: Mapping[str, Any]  # of cells and beams, for a map
     n_slots: int
     slot_s: float
+    last_moment_s: float = 0.0
 
 
 class Past(NamedTuple):

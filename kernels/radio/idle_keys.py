@@ -14,6 +14,10 @@ class Placed(NamedTuple):
 
     stations: bool
     users: bool
+    station_heights: bool
+    device_heights: bool  # of all pairs and users
+    uses_stations: bool  # whether any link ends at one
+    is_level: bool  # whether all ends have scenario.device_height_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +96,22 @@ USERS_PLACED = Replaced(lambda s, placed: placed.users or not s.cellular_bands)
 NO_RADIUS_NEEDED = Replaced(
     lambda s, placed: USERS_PLACED.holds(s, placed) and (STATIONS_PLACED.holds(s, placed) or s.placement == "anywhere")
 )
+STATION_HEIGHTS_GIVEN = Replaced(
+    lambda s, placed: placed.station_heights or (s.path_loss_name and not placed.uses_stations)
+)
+DEVICE_HEIGHTS_GIVEN = Replaced(
+    lambda s, placed: (
+        (placed.device_heights and s.path_loss_name) or (placed.is_level and s.path_loss_name == "power_law")
+    )
+)
 
 # What is absent.
+
+
+def _may_use_stations(s: "Scenario") -> bool:
+    """Whether a link may have an end at a station."""
+    return bool(s.cellular_bands or s.geometry or (s.layout and s.layout.shares_ends))
+
 
 ONE_CELL = Idle("there is only one cell", lambda s: s.cells == 1)
 NO_PAIRS = Idle("there are no pairs", lambda s: not s.most_pairs)
@@ -101,13 +119,20 @@ NO_CELLULAR = Idle("there is no cellular band", lambda s: not s.cellular_bands)
 NO_MMWAVE = Idle("there is no mm-wave band", lambda s: not s.mmwave_bands)
 NO_BEAM = Idle("scenario.antenna=isotropic has no beam", lambda s: s.antenna_name == "isotropic")
 # A user's path loss is shown the stations all the same.
-NO_STATION_PATH = Idle(NO_CELLULAR.reason, lambda s: not s.cellular_bands and s.path_loss_name)
+NO_STATION_PATH = Idle(NO_CELLULAR.reason, lambda s: not _may_use_stations(s) and s.path_loss_name)
 LEVEL_PATHS = Idle(
-    "without a cellular band, every path is level", lambda s: not s.cellular_bands and s.path_loss_name == "power_law"
+    "without a cellular band, every path is level",
+    lambda s: not _may_use_stations(s) and s.path_loss_name == "power_law",
 )
 OTHER_PATH_LOSS = Idle(
     "only scenario.path_loss=power_law uses it", lambda s: s.path_loss_name != "power_law", "path_loss"
 )
+
+NOT_3GPP = Idle(
+    "only scenario.path_loss=urban_micro and indoor_office use it",
+    lambda s: s.path_loss_name not in ("urban_micro", "indoor_office"),
+)
+NO_SHADOWING = Idle("scenario.shadowing_db is 0", lambda s: not s.shadowing_db)
 
 # What does not change in time.
 
@@ -120,9 +145,9 @@ def _cellular_fades(s: "Scenario") -> bool:
     return bool(s.cellular_bands) and s.fading != "none"
 
 
-def _fading_follows_movement(s: "Scenario") -> bool:
+def _fading_needs_wavelength(s: "Scenario") -> bool:
     takes_steps = s.slots > 1 or s.fading_known == "aged"
-    return takes_steps and s.step_m > 0 and s.given_correlation is None
+    return s.fading_process == "jakes" or (takes_steps and s.step_m > 0 and s.given_correlation is None)
 
 
 ONE_SLOT = Idle("there is only one slot; see scenario.slots", lambda s: s.slots == 1)
@@ -136,10 +161,12 @@ NOTHING_AGES = Idle(
 )
 NO_WAVELENGTH_NEEDED = Idle(
     "scenario.path_loss=power_law does not use it",
-    lambda s: s.path_loss_name == "power_law" and not (_cellular_fades(s) and _fading_follows_movement(s)),
+    lambda s: s.path_loss_name == "power_law" and not (_cellular_fades(s) and _fading_needs_wavelength(s)),
 )
 NO_WAVELENGTH_EVER = Idle(
     NO_WAVELENGTH_NEEDED.reason,
-    lambda s: s.path_loss_name == "power_law" and s.slots == 1 and s.fading_known != "aged",
+    lambda s: (
+        s.path_loss_name == "power_law" and s.slots == 1 and s.fading_known != "aged" and s.fading_process != "jakes"
+    ),
     "path_loss",
 )

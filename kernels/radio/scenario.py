@@ -1,5 +1,6 @@
 """A scenario: everything that describes the network at one point of a sweep."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,6 +41,13 @@ class Layout:
     users: tuple[tuple[Position, ...], ...] = ()  # (band, cell)
     pairs: tuple[tuple[int, Position, Position], ...] = ()  # cell, transmitter, receiver
 
+    @property
+    def shares_ends(self) -> bool:
+        """Whether any two stations, users or ends of pairs are in one place, and so are one device."""
+        users = [user for of_band in self.users for user in of_band]
+        places = [*self.stations, *users, *(end for _, *ends in self.pairs for end in ends)]
+        return len(set(places)) < len(places)
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -78,8 +86,12 @@ class Scenario:
         int, Rule("Cells share bands only if their indices agree modulo this", 1, MAX_LINKS), idle.ONE_CELL
     ]
     min_distance_m: Annotated[float, Rule("Floor on every distance, m", 0.001, 1e6)]
-    station_height_m: Annotated[float, Rule("Height of stations, m", 0, 1e4), idle.NO_STATION_PATH]
-    device_height_m: Annotated[float, Rule("Height of users and pairs, m", 0, 1e4), idle.LEVEL_PATHS]
+    station_height_m: Annotated[
+        float, Rule("Height of stations, m", 0, 1e4), idle.NO_STATION_PATH, idle.STATION_HEIGHTS_GIVEN
+    ]
+    device_height_m: Annotated[
+        float, Rule("Height of users and pairs, m", 0, 1e4), idle.LEVEL_PATHS, idle.DEVICE_HEIGHTS_GIVEN
+    ]
     path_loss: Annotated[Model, Rule("power_law, indoor_office, urban_micro, itu_p1411 or your own function")]
     path_loss_exponent: Annotated[float, Rule("Exponent α of power_law", 0.1, 10), idle.OTHER_PATH_LOSS]
     fading: Annotated[
@@ -198,6 +210,17 @@ class Scenario:
     max_bps_per_hz: Annotated[float | None, Rule("The most that a link carries, bit/s/Hz", 0.001, 1000)]
     wrap_around: Annotated[bool, Rule("Repeat a hexagonal lattice of 7, 19 or 37 cells on all sides")]
     geometry: Annotated[Geometry | None, Rule("Your own function, which places the devices of each drop")]
+    fading_process: Annotated[
+        str,
+        Rule("Fading takes a random step in each slot, or follows the devices' places", choices=("markov", "jakes")),
+        idle.NO_FADING,
+    ]
+    decorrelation_m: Annotated[
+        float | None, Rule("Distance over which shadowing_db decorrelates, m", 0.001, 1e6), idle.NO_SHADOWING
+    ]
+    spatial_consistency: Annotated[
+        bool, Rule("Line of sight and shadowing of a 3GPP model follow the devices' places"), idle.NOT_3GPP
+    ]
 
     def __post_init__(self) -> None:
         if self.cellular_bands + self.mmwave_bands == 0:
@@ -233,6 +256,8 @@ class Scenario:
                 f"Use 0, or scenario.slot_s={self.slot_s:g} to score each answer one slot later."
             )
         self._check_layers()
+        if self.fading_process == "jakes":
+            self._check_jakes()
         if self.wrap_around and (self.placement != "hexagonal" or self.cells not in (7, 19, 37) or self.layout):
             raise SettingError(
                 "scenario.wrap_around=true needs scenario.placement=hexagonal with scenario.cells=7, 19 or 37, "
@@ -250,6 +275,18 @@ class Scenario:
                 f"With per_band fading each band has a table of its own, and up to {self.most_links:,} links make "
                 f"{gains:,} gains in a drop. The limit is {2 * MAX_LINKS**2:,}: use fewer cells, pairs or bands."
             )
+
+    def _check_jakes(self) -> None:
+        for key, is_wrong, remedy in (
+            ("slot_correlation", self.slot_correlation is not None, "Set scenario.speed_mps instead"),
+            ("fading", self.fading == "per_drop", "Use per_link"),
+            ("fading_m", self.fading_m != 1, "Use 1"),
+        ):
+            if is_wrong:
+                raise SettingError(
+                    f"scenario.{key}={getattr(self, key)} does not go with scenario.fading_process=jakes, which is "
+                    f"Rayleigh fading that follows the places. {remedy}, or use scenario.fading_process=markov."
+                )
 
     def _check_pair_lengths(self) -> None:
         least_m, most_m = self.pair_length_min_m or 0.0, self.pair_length_max_m or math.inf
@@ -308,14 +345,19 @@ class Scenario:
         return cellular * (n_pairs + self.cells * self.cellular_bands) ** 2 + mmwave * n_pairs**2
 
     @property
-    def distance_moved_m(self) -> float:
-        """By each device, between allocating and scoring."""
-        return self.speed_mps * self.allocation_age_s
+    def step_s(self) -> float:
+        """The time from one state of the channel to the next."""
+        return self.slot_s if self.slots > 1 else self.allocation_age_s
 
     @property
     def step_m(self) -> float:
-        """What each device moves from one state of the channel to the next."""
-        return self.speed_mps * self.slot_s if self.slots > 1 else self.distance_moved_m
+        """What `speed_mps` moves each device in that time."""
+        return self.speed_mps * self.step_s
+
+    @property
+    def last_moment_s(self) -> float:
+        """The time at which the last slot is scored."""
+        return (self.slots - 1) * self.slot_s + self.allocation_age_s
 
     @property
     def fades(self) -> bool:
@@ -331,7 +373,7 @@ class Scenario:
 
     @property
     def fading_changes(self) -> bool:
-        """Whether a step of the channel brings other fading."""
+        """Whether a step of the channel brings other fading, leaving routes aside."""
         return self.fades and (self.step_m > 0 if self.given_correlation is None else self.given_correlation < 1)
 
     @property
@@ -367,6 +409,14 @@ class Scenario:
         return FullPower(
             *(10 ** ((dbm - 30) / 10) for dbm in (pair_dbm, self.mmwave_power_dbm, self.cellular_power_dbm))
         )
+
+
+def calling(function: Model | Geometry) -> contextlib.AbstractContextManager[object]:
+    """Surrounds many calls of a function. A user's has surroundings that are dear to set up for each."""
+    surroundings: Callable[[], contextlib.AbstractContextManager[object]] = getattr(
+        function, "running", contextlib.nullcontext
+    )
+    return surroundings()
 
 
 def _built_in_name(model: Model) -> str | None:

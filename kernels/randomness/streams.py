@@ -50,10 +50,10 @@ class Streams(NamedTuple):
 
     def generators(self, purpose: str, layers: int = 1) -> list[np.random.Generator]:
         """The same streams as NumPy generators."""
-        return [_generator(state) for state in self.states(purpose, layers)]
+        return [generator(state) for state in self.states(purpose, layers)]
 
 
-def _generator(state: Words) -> np.random.Generator:
+def generator(state: Words) -> np.random.Generator:
     seeds = _LazySeeds(state)
     bits = np.random.SFC64(seeds)
     bits.state = {"bit_generator": "SFC64", "state": {"state": state}, "has_uint32": 0, "uinteger": 0}

@@ -6,12 +6,15 @@ import numpy as np
 
 from hcnsim.kernels.arrays import harmless_underflow
 from hcnsim.kernels.radio.batches import Batch, Constants
-from hcnsim.kernels.radio.channel.fading import faded, first_fading, next_fading, product, shadowing
+from hcnsim.kernels.radio.channel.factors import faded, product
+from hcnsim.kernels.radio.channel.fading import Fading
 from hcnsim.kernels.radio.channel.large_scale import LargeScale, Unfaded
 from hcnsim.kernels.radio.channel.path_gains import path_gains
+from hcnsim.kernels.radio.channel.shadowing import shadowing
 from hcnsim.kernels.radio.gain_tables import Tables
-from hcnsim.kernels.radio.geometry.topology import draw_devices
-from hcnsim.kernels.radio.imperfect_knowledge import estimated, moved
+from hcnsim.kernels.radio.geometry.motion import Motion
+from hcnsim.kernels.radio.geometry.placement import draw_devices
+from hcnsim.kernels.radio.imperfect_knowledge import estimated
 from hcnsim.kernels.simulation.plans import BatchPlan
 
 
@@ -24,14 +27,13 @@ class World:
     @harmless_underflow
     def __init__(self, plan: BatchPlan) -> None:
         s, streams = self._scenario, self._streams = plan.scenario, plan.streams
-        self._start = draw_devices(s, streams, plan.stations_m, plan.pairs, plan.places)
-        self._constants = Constants(s.full_power_w, _outlines(plan), s.slots, s.slot_s)
+        start = draw_devices(s, streams, plan.stations_m, plan.pairs, plan.places)
+        self._constants = Constants(s.full_power_w, _outlines(plan), s.slots, s.slot_s, s.last_moment_s)
         self._rows = np.arange(len(streams.drops))
 
-        self._topology, self._moved_m = self._start, 0.0
-        n_pairs = self._start.n_pairs
-        self._large_scale = LargeScale(path_gains(s, self._start, streams), shadowing(s, n_pairs, streams))
-        self._fading, self._fading_steps = first_fading(s, n_pairs, streams), 0
+        self._motion, self._topology, self._steps_moved = Motion(s, start, streams), start, 0
+        self._large_scale = LargeScale(path_gains(s, start, streams), shadowing(s, start, streams))
+        self._fading = Fading(s, self._motion, streams)
         self._faded: Tables | None = None  # the tables of that large scale and that fading
 
         self._seen: Batch | None = None
@@ -70,21 +72,20 @@ class World:
         if not has_fading:
             return Batch(self._topology, large_scale.tables, streams, self._constants)
         if self._faded is None:
-            self._faded = faded(large_scale.paths, product(large_scale.shadowing, self._fading))
+            self._faded = faded(large_scale.paths, product(large_scale.shadowing, self._fading.factors))
         return Batch(self._topology, self._faded, streams, self._constants, Unfaded(large_scale, self._rows))
 
     def _move_to(self, steps: int) -> None:
-        if (distance_m := self._scenario.step_m * steps) != self._moved_m:
-            topology = moved(self._scenario, self._start, self._streams, distance_m)
-            paths = path_gains(self._scenario, topology, self._streams)
-            self._large_scale, self._faded = LargeScale(paths, self._large_scale.shadowing), None
-            self._topology, self._moved_m = topology, distance_m
+        if self._motion.moves and steps != self._steps_moved:
+            s, topology = self._scenario, self._motion.after(steps)
+            shadows = shadowing(s, topology, self._streams) if s.decorrelation_m else self._large_scale.shadowing
+            self._large_scale, self._faded = LargeScale(path_gains(s, topology, self._streams), shadows), None
+            self._topology, self._steps_moved = topology, steps
 
     def _fade_to(self, steps: int) -> None:
-        while self._fading_steps < steps and self._scenario.fading_changes:
+        if self._fading.is_behind(steps):
             self._faded = None
-            self._fading = next_fading(self._scenario, self._fading, self._streams.in_slot(self._fading_steps))
-            self._fading_steps += 1
+            self._fading.go_to(steps)
 
 
 def _outlines(plan: BatchPlan) -> dict[str, Any]:

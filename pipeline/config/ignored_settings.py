@@ -1,6 +1,7 @@
 """A setting takes effect or is spoken of. These are the ways in which one could do neither."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hcnsim.kernels.radio.idle_keys import NO_FADING, idle_keys
@@ -16,14 +17,20 @@ _HEEDED = ("hydra.mode", "hydra.sweeper.params", "hydra.searchpath")
 _QUIETING = ("hydra.output_subdir", "hydra.job_logging", "hydra.hydra_logging")  # hcnsim leaves neither of these
 
 
-def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collection[str]) -> Iterator[str]:
-    """A warning for each setting of the user's that has no effect. One that another key overrules is refused."""
+def ignored_settings(composed: Composed, points: Sequence[Point], axes: Collection[str]) -> tuple[list[str], list[str]]:
+    """A warning for each setting of the user's that has no effect. One that another key overrules is refused.
+
+    The second list holds only if the geometry gives no routes, which shows when it runs.
+    """
     scenarios = [point.outline for point in points]
     if any(s.layout_near for s in scenarios) and not any(s.layout for s in scenarios):
         raise InputError("scenario.layout_near picks stations from a file, but there is none. Set scenario.layout.")
-    yield from _idle_settings(composed, scenarios, axes)
-    yield from _still_fading(scenarios)
-    yield from _overwritten_settings(composed, axes)
+    if_still = if_moving = [*_idle_settings(composed, scenarios, axes), *_still_fading(scenarios)]
+    if any(s.geometry for s in scenarios):
+        moving = [replace(s, speed_mps=1.0) if s.geometry else s for s in scenarios]
+        if_moving = [*_idle_settings(composed, moving, axes), *_still_fading(moving)]
+    in_any_case = [text for text in if_still if text in if_moving]
+    return [*in_any_case, *_overwritten_settings(composed, axes)], [text for text in if_still if text not in if_moving]
 
 
 def _idle_settings(composed: Composed, scenarios: Sequence[Scenario], axes: Collection[str]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hcnsim.analysis.store.columns import LATER_KEYS
+from hcnsim.analysis.store.corrections import needs_devices
 from hcnsim.kernels.allowed_values import SettingError, rules_of
 from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.scenario import MODEL_VERSION, Layout, Scenario
@@ -23,11 +24,14 @@ class Point:
     values: Mapping[str, Any]  # of every scenario key; a Plugin for each model, or None for no geometry
     on_axes: Mapping[str, Any]  # the values that the sweep gave it, as they were typed; a model with all its parameters
     given: frozenset[str] = frozenset()  # the keys that the user has set, as against those left at their defaults
+    warnings_without_routes: tuple[str, ...] = ()  # which hold if its geometry turns out to give none
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:
         """The scenario as it is stored. Files and code appear by their content."""
-        return {key: _column(value) for key, value in self.values.items()} | {"model_version": MODEL_VERSION}
+        columns = {key: _column(value) for key, value in self.values.items()}
+        shares_ends = bool(self.values["layout"] and self.values["layout"].shares_ends)
+        return columns | {"model_version": MODEL_VERSION + needs_devices(columns, shares_ends)}
 
     @functools.cached_property
     def id(self) -> str:

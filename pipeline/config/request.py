@@ -14,6 +14,7 @@ from hcnsim.analysis.store.columns import AGAINST, EARLIER_VALUES, METRICS
 from hcnsim.analysis.store.series import Origin, View, unnumbered
 from hcnsim.kernels.allocators.traits import BUILT_IN, LARGE_PAIRS, Problem
 from hcnsim.kernels.allowed_values import Rule, rules_of
+from hcnsim.kernels.radio.channel.plausibility import doubts_of_settings
 from hcnsim.kernels.radio.scenario import Scenario
 from hcnsim.pipeline.config.axes import axis_name, combinations, sweep_axes
 from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
@@ -112,7 +113,10 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
             "gain_tables=true stores one slot of a drop, and does not go with scenario.slots. "
             "For the gains of every slot, use api.slots in Python."
         )
-    idle_settings = list(ignored_settings(composed, points, varied))
+    idle_settings, without_routes = ignored_settings(composed, points, varied)
+    idle_settings += dict.fromkeys(doubt for point in points for doubt in doubts_of_settings(point.outline))
+    if without_routes:
+        cases = [replace(case, point=replace(case.point, warnings_without_routes=(*without_routes,))) for case in cases]
     executor = _executor_for(cases, executor, idle_settings.append)
     idle_settings += dict.fromkeys(hint for case in cases for hint in _hints_for_size(case))
 

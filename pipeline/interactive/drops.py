@@ -27,6 +27,7 @@ from hcnsim.pipeline.tasks.simulation.trial import scenario_of
 from hcnsim.pipeline.tasks.steps import one_blas_thread
 
 FIRST_TRAINING_DROP = 10_000_000  # far beyond those of a run, which are then unseen
+_FEW_DROPS = 4  # whose routes fit in memory at any length that is allowed
 _FEW_LINKS = 64  # BLAS keeps products of this size in one thread by itself
 
 
@@ -51,7 +52,7 @@ class Drops:
     def checked(self, drops: Any) -> Sequence[int]:
         """So many training drops, or exactly these drops, if they fit in memory."""
         indices = _indices(drops)
-        self._check_memory(len(indices))
+        self._check_memory(len(indices), indices[0])
         return indices
 
     def simulation(self, drops: Sequence[int]) -> Simulation:
@@ -111,8 +112,12 @@ class Drops:
             yield
             simulation.step()
 
-    def _check_memory(self, count: int) -> None:
+    def _check_memory(self, count: int, first_drop: int) -> None:
         scenario, drop_bytes = self.scenario, memory.drop_bytes(self.scenario)
+        if scenario.geometry and count > _FEW_DROPS:  # the routes of one drop stand for all
+            with self.simulating([first_drop]):
+                (plan,) = plan_batches(scenario, self.seed, [first_drop])
+            drop_bytes += plan.routes_bytes
         if count * drop_bytes > (free_bytes := memory.free_bytes()):
             fitting = max(1, free_bytes // 2 // drop_bytes)
             fitting = round(fitting, 1 - len(str(fitting)))  # to one digit

@@ -81,11 +81,19 @@ def main_figure(selection: Selection, look: Look, ax: Axes | None, *, of_gain: b
 
 
 def site_of(batch: Batch) -> Site:
-    topology, tables = batch.topology, batch.tables
+    """Of the first drop of a batch."""
+    topology, tables, constants = batch.topology, batch.tables, batch.constants
     aim_deg = None if topology.aim_deg is None else topology.aim_deg[0].tolist()
-    return Site(
-        topology.stations_m[0].T.tolist(), tables.n_cellular_bands, tables.n_bands, batch.constants.outlines, aim_deg
-    )
+    stations_m = topology.stations_m[0].T.tolist()
+    site = Site(stations_m, tables.n_cellular_bands, tables.n_bands, constants.outlines, aim_deg)
+    if topology.routes is not None:
+        corners_m = topology.routes[0].until(constants.last_moment_s)[:, :2].transpose(2, 0, 1)
+        site = replace(site, routes_m=[way_m.tolist() for way_m in corners_m if (way_m != way_m[0]).any()])
+    if topology.devices:
+        sends, receives = (devices[0] < len(stations_m) for devices in topology.devices)
+        has_stations = bool(sends.any() or receives[: topology.n_pairs].any())
+        site = replace(site, sending_stations=np.flatnonzero(sends).tolist(), has_stations=has_stations)
+    return site
 
 
 def map_figure(network: Network, allocation: Any, style: str, ax: Axes | None) -> Figure:

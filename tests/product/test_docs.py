@@ -140,7 +140,8 @@ def test_links_lead_somewhere_and_public_names_are_documented():
             assert file.exists(), f"{page.name}: {target}"
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE) if anchor else []
             assert not anchor or anchor in [heading.lower().replace(",", "").replace(" ", "-") for heading in headings]
-    assert all(f"`{name}" in (ROOT / "docs/python.md").read_text() for name in api.__all__)
+    assert all(re.search(rf"`{name}\b", (ROOT / "docs/python.md").read_text()) for name in api.__all__)
+    assert all(f"`{name}`" in (ROOT / "docs/allocators.md").read_text() for name in api.allocators.__all__)
     assert all(f"`{name}`" in (ROOT / "docs/results.md").read_text() for table in ROWS.values() for name in table)
 
 

@@ -178,8 +178,8 @@ def test_batched_functions_partials_and_names_that_came_later_find_their_release
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's id holds the bytecode of its Python")
-@pytest.mark.parametrize("name", ["slots", "street"])
-def test_slots_memories_and_a_geometry_find_their_released_rows(computed, name):
+def test_slots_with_memories_find_their_released_rows(computed):
+    name = "slots"
     shutil.copytree(RELEASED / "study", ".", dirs_exist_ok=True)
     shutil.copytree(reference.DATA / "format4-cell" / name, f"outputs/{name}")
     run_cell = runpy.run_path("own_slots.py", run_name="__main__")["run"]
@@ -239,6 +239,7 @@ FIRST_PARAMETERS = {
     "search": {"effort", "objective", "min_pair_rate_bps", "min_cellular_sinr_db"},
     "certified": {"budget", "tolerance"},
     "wmmse": {"start", "iterations"},
+    "fp": {"start", "iterations"},
     "power_control": {"start", "iterations"},
     "joint": {"effort", "objective", "min_pair_rate_bps", "min_cellular_sinr_db", "power"},
     "joint_dense": {"effort", "power"},

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcnsim.kernels.arrays import Ints, harmless_underflow
-from hcnsim.kernels.radio.channel.fading import Factors, faded
+from hcnsim.kernels.radio.channel.factors import Factors, faded
 from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 from hcnsim.kernels.radio.imperfect_knowledge import estimated

@@ -2,23 +2,22 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
+from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
 from hcnsim.kernels.radio.channel import antenna, compiled_3gpp, compiled_gains, path_loss
+from hcnsim.kernels.radio.channel.modelled_gains import losses_db
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
-from hcnsim.kernels.radio.geometry.topology import Topology
-from hcnsim.kernels.radio.scenario import Model, Scenario
+from hcnsim.kernels.radio.geometry.lattice import nearest
+from hcnsim.kernels.radio.geometry.topology import Topology, usual_heights
+from hcnsim.kernels.radio.scenario import Scenario, calling
 from hcnsim.kernels.randomness.streams import Streams
 
 ByKind = tuple[Floats, Floats]  # cellular, then mm-wave
 
-_ENVIRONMENTS = {
-    path_loss.indoor_office: compiled_3gpp.indoor_office,
-    path_loss.urban_micro: compiled_3gpp.urban_micro,
-}
+_ENVIRONMENTS = {"indoor_office": compiled_3gpp.indoor_office, "urban_micro": compiled_3gpp.urban_micro}
 _AT_PARTNERS = np.empty((0, 0))
 
 
@@ -43,6 +42,7 @@ class PathGains(NamedTuple):
 def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
     n_pairs, (drops, n_links) = topology.n_pairs, topology.cell.shape
     cellular, mmwave = _attenuated(s, topology, streams)
+    topology = topology.wrapped()
     signal, width_hz = np.zeros((drops, 2, n_links)), np.zeros((drops, 2, n_links))
 
     if s.cellular_bands:
@@ -54,7 +54,8 @@ def path_gains(s: Scenario, topology: Topology, streams: Streams) -> PathGains:
         cellular = np.zeros((drops, n_links, n_links))
 
     if s.mmwave_bands:
-        _apply_beams(mmwave, s, topology)
+        with calling(s.antenna):
+            _apply_beams(mmwave, s, topology)
         _move_diagonal(mmwave, signal[:, MMWAVE, :n_pairs])
         # Eq. 13: blockage scales a mm-wave pair's rate by exp(-β * its own length).
         length_m = np.maximum(topology.length_m(), s.min_distance_m)
@@ -92,11 +93,6 @@ def _move_diagonal(table: Floats, signal: Floats) -> None:
     diagonal[:] = 0
 
 
-def _unwrapped(model: Model) -> tuple[Model, dict[str, Any]]:
-    """A model's function, and the parameters that it was given."""
-    return (model.func, model.keywords) if isinstance(model, functools.partial) else (model, {})
-
-
 def _by_receiver(n_pairs: int, count: int, of_device: float, of_station: float) -> Floats:
     values = np.empty(count)
     values[:n_pairs], values[n_pairs:] = of_device, of_station
@@ -109,13 +105,6 @@ def _receiver_of_link(topology: Topology) -> Ints:
     return np.concatenate([np.arange(n_pairs), n_pairs + topology.cell[0, n_pairs:]])
 
 
-def _receivers(s: Scenario, topology: Topology) -> tuple[Floats, Floats]:
-    """Places, (drop, xy, receiver), and heights: of the pairs' receivers, then of the stations."""
-    n_pairs = topology.n_pairs
-    places_m = np.concatenate([topology.rx_m[..., :n_pairs], topology.stations_m], axis=-1)
-    return places_m, _by_receiver(n_pairs, n_pairs + s.cells, s.device_height_m, s.station_height_m)
-
-
 def _attenuated(s: Scenario, topology: Topology, streams: Streams) -> ByKind:
     """Power over noise, (drop, tx, rx), before fading and beams. A kind that has no band has no links here."""
     n_pairs, n_links = topology.n_pairs, topology.cell.shape[1] if s.cellular_bands else 0
@@ -126,15 +115,53 @@ def _attenuated(s: Scenario, topology: Topology, streams: Streams) -> ByKind:
         _by_receiver(n_pairs, n_links, _linear(s.device_gain_dbi) * cellular, _linear(s.station_gain_dbi) * cellular),
         np.full(n_pairs if s.mmwave_bands else 0, mmwave),
     )
+    is_special = _need_the_function(s, topology)
+    if is_special.all():
+        tables = _empty_tables(topology, scales)
+    else:
+        tables = _compiled_gains(s, topology.wrapped(), streams, scales)
+    if is_special.any():
+        _fill_modelled_gains(tables, s, topology, streams, scales, np.flatnonzero(is_special))
+    return tables
+
+
+def _need_the_function(s: Scenario, topology: Topology) -> Flags:
+    """The drops that no compiled form of the path loss covers. What a drop needs never depends on its batch."""
+    is_3gpp = s.path_loss_name in _ENVIRONMENTS
+    has_compiled_form = s.path_loss in (path_loss.power_law, path_loss.itu_p1411) or (
+        is_3gpp and not s.spatial_consistency
+    )
+    is_special = np.full(len(topology.cell), not has_compiled_form)
+    if topology.heights:
+        for own_m, usual_m in zip(topology.heights, usual_heights(s, topology), strict=True):
+            is_special |= (own_m != usual_m).any(axis=1)
+    if topology.devices and is_3gpp:
+        is_special |= topology.devices.share_ends()
+    return is_special
+
+
+def _fill_modelled_gains(
+    tables: ByKind, s: Scenario, topology: Topology, streams: Streams, scales: ByKind, drops: Ints
+) -> None:
+    model, receiver = s.path_loss, _receiver_of_link(topology)
+    if model is path_loss.power_law:
+        model = functools.partial(model, exponent=s.path_loss_exponent)
+    kinds = [kind for kind, scale in enumerate(scales) if len(scale)]
+    with calling(model):
+        for drop, losses in losses_db(s, model, topology, streams, drops, kinds):
+            for kind, loss_db in zip(kinds, losses, strict=True):
+                links = len(scales[kind])
+                tables[kind][drop] = (10 ** (-loss_db / 10))[:links, receiver[:links]] * scales[kind]
+
+
+def _compiled_gains(s: Scenario, topology: Topology, streams: Streams, scales: ByKind) -> ByKind:
     if s.path_loss is path_loss.power_law:
         mmwave_scale = scales[MMWAVE] * path_loss.free_space_constant(s.mmwave_carrier_hz)
         return _power_law(s, topology, s.path_loss_exponent, (scales[CELLULAR], mmwave_scale))
     if s.path_loss is path_loss.itu_p1411:
         return _itu_gains(s, topology, scales)
-    model, parameters = _unwrapped(s.path_loss)
-    if model is path_loss.indoor_office or model is path_loss.urban_micro:
-        return _3gpp_gains(s, topology, streams, scales, _ENVIRONMENTS[model](**parameters))
-    return _modelled_gains(s, topology, streams, scales)
+    environment = _ENVIRONMENTS[str(s.path_loss_name)](**getattr(s.path_loss, "keywords", {}))
+    return _3gpp_gains(s, topology, streams, scales, environment)
 
 
 def _power_law(s: Scenario, topology: Topology, exponent: float, scales: ByKind) -> ByKind:
@@ -171,7 +198,7 @@ def _empty_tables(topology: Topology, scales: ByKind) -> ByKind:
 def _3gpp_gains(
     s: Scenario, topology: Topology, streams: Streams, scales: ByKind, environment: compiled_3gpp.Environment
 ) -> ByKind:
-    tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
+    tables, rx_height_m = _empty_tables(topology, scales), usual_heights(s, topology).of_column_m[0]
     cellular, mmwave = (
         compiled_3gpp.at_carrier(environment, hz, s.device_height_m, rx_height_m) for hz in s.carriers_hz
     )
@@ -182,35 +209,12 @@ def _3gpp_gains(
         environment,
         streams.states("path_loss"),
         topology.tx_m,
-        receivers_m,
+        topology.columns_m(),
         topology.images_m,
         rx_height_m - s.device_height_m,
         _receiver_of_link(topology),
         s.min_distance_m,
     )
-    return tables
-
-
-def _modelled_gains(s: Scenario, topology: Topology, streams: Streams, scales: ByKind) -> ByKind:
-    """From any path-loss function, which sees one drop at a time."""
-    tables, (receivers_m, rx_height_m) = _empty_tables(topology, scales), _receivers(s, topology)
-    receiver = _receiver_of_link(topology)
-    for drop, rng in enumerate(streams.generators("path_loss")):
-        dx, dy = topology.nearest(receivers_m[drop, :, None, :] - topology.tx_m[drop, :, :, None])
-        tx_m, rx_m = topology.tx_m[drop].T.copy(), receivers_m[drop].T.copy()
-        ground_m = np.sqrt(dx * dx + dy * dy)
-        distance_m = np.maximum(np.hypot(ground_m, rx_height_m - s.device_height_m), s.min_distance_m)
-        for shared in (ground_m, distance_m, rx_height_m, tx_m, rx_m):
-            shared.flags.writeable = False
-        start = rng.bit_generator.state
-        for kind, carrier_hz in enumerate(s.carriers_hz):
-            if links := len(scales[kind]):
-                rng.bit_generator.state = start
-                paths = path_loss.Paths(
-                    distance_m, ground_m, s.device_height_m, rx_height_m, carrier_hz, kind == MMWAVE, tx_m, rx_m
-                )
-                gain = 10 ** (-s.path_loss(paths, rng) / 10)
-                tables[kind][drop] = gain[:links, receiver[:links]] * scales[kind]
     return tables
 
 
@@ -231,7 +235,7 @@ def _apply_beams(mmwave: Floats, s: Scenario, topology: Topology) -> None:
     for table, tx_m, rx_m, aim_deg in zip(
         mmwave, topology.tx_m, topology.rx_m, aims_deg - s.misalignment_deg, strict=True
     ):
-        dx, dy = topology.nearest(rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None])
+        dx, dy = nearest(rx_m[:, None, :n_pairs] - tx_m[:, :n_pairs, None], topology.images_m)
         direction_deg = np.degrees(np.arctan2(dy, dx))
         for end_deg in (aim_deg[:, None], aim_deg[None, :]):
             angle_deg = np.abs((direction_deg - end_deg + 180) % 360 - 180)

@@ -1,56 +1,72 @@
-"""Calling a user's path loss or antenna, and holding what it returns against physics."""
+"""Calling a user's path loss or antenna, and warning of the usual slips in them."""
 
 import contextlib
 import copy
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Floats
-from hcnsim.kernels.radio.channel.path_loss import Paths, free_space_constant
+from hcnsim.kernels.radio.channel.path_loss import Paths
+from hcnsim.kernels.radio.channel.plausibility import ANGLES_DEG, slip_of_loss, slip_of_pattern
 from hcnsim.pipeline.errors import UserCodeError
 from hcnsim.pipeline.tasks.simulation.user_function import UserFunction
 
 _MOST_DB = 1000.0  # beyond this, products of gains overflow
-_ANGLES_DEG = (np.arange(60 * 60).reshape(60, 60) + 0.5) * 180 / 60**2  # in a square, as those between pairs are
 
 
 class UserPathLoss(UserFunction):
     _looks_left = 8  # at its first answers
 
     def __call__(self, paths: Paths, rng: np.random.Generator) -> Floats:
-        with self.running():
-            loss_db = self.ask(
-                lambda is_rehearsal: copy.deepcopy((paths, rng)) if is_rehearsal else (paths, rng),
-                functools.partial(_checked_db, paths.distance_m.shape, -1),
-            )
+        unused_rng = copy.deepcopy(rng) if self._looks_left else rng
+        check = functools.partial(_checked_db, paths.distance_m.shape, -1)
+        loss_db = self.ask(lambda is_rehearsal: copy.deepcopy((paths, rng)) if is_rehearsal else (paths, rng), check)
         if self._looks_left and np.isfinite(loss_db).sum() > 3:
             self._looks_left -= 1
-            if slip := _slip_of_loss(loss_db, paths):
+            if slip := slip_of_loss(loss_db, paths):
                 self.warn(f"{self.culprit} {slip}")
+            if copy.deepcopy(unused_rng).random() != copy.deepcopy(rng).random():  # it has drawn
+                self._look_at_shared_paths(paths, loss_db)
+            self._look_at_the_copies(paths, unused_rng, loss_db)
         return loss_db
+
+    def _look_at_shared_paths(self, paths: Paths, loss_db: Floats) -> None:
+        if not np.allclose(paths._backdrop.shared(loss_db), loss_db):
+            self.warn(
+                f"{self.culprit} draws from rng, and so gives two losses to one path between devices that several "
+                "links share. Draw its shadowing and line of sight from paths.normal()."
+            )
+
+    def _look_at_the_copies(self, paths: Paths, rng: np.random.Generator, loss_db: Floats) -> None:
+        if (images_m := paths._backdrop.images_m) is None:
+            return
+        copies = replace(paths, rx_m=paths.rx_m + images_m[0])
+        with contextlib.suppress(UserCodeError):  # only a real drop may stop the run
+            if np.allclose(self.ask(lambda _: (copies, rng), np.asarray, same=None), loss_db):
+                return
+        self.warn(
+            f"{self.culprit} gives another loss when a receiver is replaced by its copy, so scenario.wrap_around does "
+            "not hold for it. Work from paths.offset_m, not from paths.tx_m and paths.rx_m."
+        )
 
 
 class UserAntenna(UserFunction):
     _was_looked_at = False
 
     def __call__(self, angle_deg: Floats, beamwidth_deg: float) -> Floats:
-        with self.running():
-            gain_dbi = self.ask(
-                lambda is_rehearsal: (angle_deg.copy() if is_rehearsal else angle_deg, beamwidth_deg),
-                functools.partial(_checked_db, angle_deg.shape, 1),
-            )
-            if not self._was_looked_at:
-                self._was_looked_at = True
-                self._look_at_the_pattern(beamwidth_deg)
+        gain_dbi = self.ask(
+            lambda is_rehearsal: (angle_deg.copy() if is_rehearsal else angle_deg, beamwidth_deg),
+            functools.partial(_checked_db, angle_deg.shape, 1),
+        )
+        if not self._was_looked_at:
+            self._was_looked_at, check = True, functools.partial(_checked_db, ANGLES_DEG.shape, 1)
+            with contextlib.suppress(UserCodeError):  # only an angle of a real drop may stop the run
+                if slip := slip_of_pattern(self.ask(lambda _: (ANGLES_DEG.copy(), beamwidth_deg), check, same=None)):
+                    self.warn(f"{self.culprit} {slip}")
         return gain_dbi
-
-    def _look_at_the_pattern(self, beamwidth_deg: float) -> None:
-        check = functools.partial(_checked_db, _ANGLES_DEG.shape, 1)
-        with contextlib.suppress(UserCodeError):  # only an angle of a real drop may stop the run
-            if slip := _slip_of_pattern(self.ask(lambda _: (_ANGLES_DEG.copy(), beamwidth_deg), check, same=None)):
-                self.warn(f"{self.culprit} {slip}")
 
 
 def _checked_db(shape: tuple[int, ...], sign_of_gain: int, answer: Any) -> Floats:
@@ -64,34 +80,3 @@ def _checked_db(shape: tuple[int, ...], sign_of_gain: int, answer: Any) -> Float
     if not (sign_of_gain * values < _MOST_DB).all():
         raise ValueError(f"it holds NaN, or a gain above {_MOST_DB:g} dB")
     return values if values.ndim else np.broadcast_to(values, shape)
-
-
-def _slip_of_loss(loss_db: Floats, paths: Paths) -> str | None:
-    """The usual mistake that these losses look like. Single paths prove nothing: a short one can amplify."""
-    is_finite = np.isfinite(loss_db)
-    typical_db = np.median(loss_db[is_finite])
-    if typical_db < 0:
-        return "returns mostly negative losses, which amplify. Return the loss in dB, not the gain."
-    if (typical_db > 0 and loss_db[is_finite].max() <= 1) or 0 < typical_db < 0.1 or typical_db > 400:
-        return "returns losses that look linear. Return them in dB: 10 * log10(sent / received)."
-    free_space_db = 20 * np.log10(paths.distance_m) - 10 * np.log10(free_space_constant(paths.carrier_hz))
-    if (loss_db - free_space_db).min() > 100:  # some path of a drop is short, or in sight
-        return (
-            "loses over 100 dB more than free space on every path. Check its units: paths.carrier_hz is in Hz, "
-            "where most formulas take GHz, and distances are in metres."
-        )
-    return None
-
-
-@np.errstate(under="ignore")
-def _slip_of_pattern(gain_dbi: Floats) -> str | None:
-    """An antenna only moves power from one direction to another. `gain_dbi` is its pattern at _ANGLES_DEG."""
-    radiated = np.average(10 ** (gain_dbi / 10), weights=np.sin(np.radians(_ANGLES_DEG)))  # over what it is given
-    is_beam = gain_dbi.max() > gain_dbi.min()
-    # Patterns in papers are loose about their side lobes, or hold only in the plane. That explains a few times.
-    if radiated > 10 or (is_beam and gain_dbi.min() >= 0):
-        return (
-            f"would radiate {radiated:.3g} times the power that it is given, so its gains look linear. "
-            "Return dBi: 10 * log10(gain)."
-        )
-    return None

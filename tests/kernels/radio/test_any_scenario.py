@@ -52,13 +52,24 @@ CHOICES = {
     "blockage_per_m": [0],
     "layout": [None],
     "layout_near": [None],
-    "geometry": ["{_target_:test_any_scenario.in_a_row}"],
+    "geometry": [f"{{_target_:test_any_scenario.{name}}}" for name in ("in_a_row", "relaying", "relaying")],
+    "fading_process": ["jakes"],
+    "decorrelation_m": [6],
+    "spatial_consistency": [True],
 }
 
 
 def in_a_row(scenario, rng):
     tx_m = rng.uniform(0, 50, (rng.integers(scenario.pairs_max + 1), 1)) * [1, 0]
     return api.Places(tx_m, np.add(tx_m, [3, 1]))
+
+
+def relaying(scenario, rng):
+    """A chain of devices of several heights, which follow routes unless the scenario moves them."""
+    chain_m = rng.uniform(2, 20, (2, rng.integers(scenario.pairs_max + 1) + 1, 3))
+    if scenario.speed_mps:
+        return api.Places(chain_m[0, :-1], chain_m[0, 1:])
+    return api.Places(chain_m[:, :-1], chain_m[:, 1:], times_s=[0, 1])
 
 
 def plain_rates(net, bands, shares=None, user_shares=None):
@@ -97,7 +108,7 @@ def drawn_settings(rng):
 @pytest.mark.filterwarnings("ignore")
 def test_a_run_is_refused_with_its_cause_or_gives_plain_sums():
     rng, ran = random.Random(0), 0
-    for attempt in range(70):
+    for attempt in range(110):
         settings = list(drawn_settings(rng))
         try:
             rows = run(*settings, "drops=2", "allocator=[]", f"sweep.name=s{attempt}", allocators={"mine": at_random})

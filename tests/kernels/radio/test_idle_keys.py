@@ -7,6 +7,7 @@ import pytest
 from support import scenario
 
 from hcnsim.kernels.allocators import hcn
+from hcnsim.kernels.allowed_values import SettingError
 from hcnsim.kernels.radio.channel import antenna, path_loss
 from hcnsim.kernels.radio.idle_keys import idle_keys
 from hcnsim.kernels.radio.scenario import Layout
@@ -39,6 +40,9 @@ OTHER_VALUES = {
     "weights": "proportional_fair",
     "fair_memory": 0.5,
     "cellular_pair_power_dbm": 3.0,
+    "fading_process": "jakes",
+    "decorrelation_m": 4.0,
+    "spatial_consistency": True,
 }
 
 
@@ -75,6 +79,9 @@ def outcome(values):
         {"path_loss": None, "mmwave_bands": 0},
         {"pairs_min": 0, "pairs_max": 0},
         {"cells": 1},
+        {"shadowing_db": 3.0},
+        {"fading": "per_band", "fading_process": "jakes", "allocation_age_s": 0.0},
+        {"layout": Layout(STATIONS, (), ((0, STATIONS[0], (7, 9)), PAIRS[1])), "cellular_bands": 0},
         {"fading": "per_drop", "fading_known": "aged"},
         {"fading": "per_drop", "fading_known": "aged", "speed_mps": 0.0},
         {"fading": "per_drop", "fading_known": "aged", "cellular_bands": 0},
@@ -96,7 +103,7 @@ def outcome(values):
 )
 def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
     values = vars(scenario()) | BASE | {"path_loss": "power_law", "antenna": "ieee_802_15_3c"} | changes
-    before, unchanged = outcome(values), set()
+    before, unchanged, refused = outcome(values), set(), set()
     for key in values.keys() - {"layout", "layout_near", "path_loss", "mmwave_bands", "slots", *NEVER_IDLE}:
         if key == "pairs_min" and not values["pairs_max"] and not values["layout"]:
             continue  # it has no other value
@@ -105,13 +112,17 @@ def test_the_keys_named_idle_are_just_those_that_change_nothing(changes):
             if key == "slot_s":
                 continue  # a user's function is told it
             other = 0.0
-        if outcome(values | {key: other}) == before:
-            unchanged.add(key)
+        other = "markov" if other == values[key] == "jakes" else other
+        try:
+            if outcome(values | {key: other}) == before:
+                unchanged.add(key)
+        except SettingError:  # to be refused is to be spoken of
+            refused.add(key)
     if values["slots"] > 1:  # which gives weights something to remember
         assert outcome(values | {"weights": "proportional_fair", "fair_memory": 0.5}) != outcome(
             values | {"weights": "proportional_fair"}
         )
-    assert unchanged == idle_keys(scenario_with(values)).keys() - {"layout_near"}
+    assert unchanged == idle_keys(scenario_with(values)).keys() - {"layout_near"} - refused
 
 
 def test_asking_does_not_load_numba():

@@ -4,7 +4,7 @@ from scipy import stats
 from support import network, scenario
 
 from hcnsim.kernels.allowed_values import SettingError
-from hcnsim.kernels.radio.geometry.topology import draw_cells, draw_devices
+from hcnsim.kernels.radio.geometry.placement import draw_cells, draw_devices
 from hcnsim.kernels.radio.scenario import Layout
 from hcnsim.kernels.randomness.streams import Streams
 from hcnsim.kernels.simulation.plans import plan_batches

@@ -2,9 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-from support import network
+from support import network, scenario
 
 from hcnsim.kernels.radio.channel.antenna import BUILT_IN
+from hcnsim.kernels.radio.geometry.places import checked_places
 from hcnsim.pipeline import api
 
 WRAPPED = {"placement": "hexagonal", "wrap_around": True, "pairs_max": 3, "cellular_bands": 1}
@@ -15,7 +16,8 @@ def test_every_station_has_the_same_neighbours(cells):
     """A user that stands at its station hears the lattice, and no edge."""
 
     def geometry(rng):
-        return api.Places(np.zeros((0, 2)), np.zeros((0, 2)), users_m=stations_m[None])
+        places = api.Places(np.zeros((0, 2)), np.zeros((0, 2)), users_m=stations_m[None])
+        return checked_places(scenario(cells=cells, **WRAPPED), places)
 
     net = network(0, cells=cells, **WRAPPED)
     stations_m = net.rx_m[net.n_pairs :]

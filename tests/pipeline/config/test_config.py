@@ -1,5 +1,6 @@
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -166,7 +167,7 @@ def test_hydras_own_flags_work(hcnsim):
 @pytest.mark.parametrize("command", [[], ["run"], ["paper"], ["report"], ["inspect"]])
 def test_help_lists_sweeps_allocators_and_keys(hcnsim, command):
     text = hcnsim(*command, "--help").out
-    assert all(f" {name}" in text for name in [*packaged("sweep"), *BUILT_IN, *rules_of(Scenario)])
+    assert all(re.search(rf" {name}\b", text) for name in [*packaged("sweep"), *BUILT_IN, *rules_of(Scenario)])
     assert hcnsim(*command, "--version").out.startswith("hcnsim 0.")
 
 

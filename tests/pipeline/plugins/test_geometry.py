@@ -60,7 +60,7 @@ def test_a_path_loss_gets_the_positions():
     ("answer", "more", "words"),
     [
         ("(one, one)", [], "expected api.Places"),
-        ("api.Places(np.ones((2, 3)), one)", [], "tx_m must be numbers of shape"),
+        ("api.Places(np.ones((2, 4)), one)", [], "tx_m must be numbers of shape"),
         ("api.Places(one, one * np.nan)", [], "rx_m holds NaN"),
         ("api.Places(np.ones((76, 2)), np.ones((76, 2)))", [], "Raise scenario.pairs_max"),
         ("api.Places(one, one, stations_m=one)", [], "scenario.cells=5"),

@@ -3,6 +3,7 @@
 import contextlib
 import ipaddress
 import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -13,7 +14,7 @@ from pathlib import Path
 import polars as pl
 import psutil
 import pytest
-from support import KEY, SMALL, Process, command, run, shard_files, stored, wait_for, write
+from support import KEY, ROOT, SMALL, Process, command, run, shard_files, stored, wait_for, write
 
 pytestmark = pytest.mark.slow
 
@@ -74,6 +75,14 @@ def test_a_multirun_uses_one_private_ray_and_gives_the_inline_rows(tmp_path_fact
     for seed in (0, 1):
         run(*settings, f"seed={seed}", "output=inline", config_dir=mine.parent)
     assert stored().equals(stored("inline")) and stored(table="links").equals(stored("inline", "links"))
+
+
+def test_a_geometry_with_routes_gives_the_same_rows_on_ray():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    settings = "sweep=crossroads", "drops=6", "scenario.slots=5"
+    command("run", "--config-dir", "conf", *settings, "executor=ray", "executor.workers=1")
+    run(*settings, "output=inline", config_dir="conf")
+    assert stored().equals(stored("inline"))
 
 
 SLEEPER = """
