@@ -13,7 +13,7 @@ def close_in(paths: Paths, rng: np.random.Generator, exponent: float = 2.1, shad
     """Loss in dB: free space for the first metre, then a power law, with log-normal shadowing."""
     first_metre_db = 20 * np.log10(4 * np.pi * paths.carrier_hz / 299_792_458)
     mean_db = first_metre_db + 10 * exponent * np.log10(paths.distance_m)
-    return np.asarray(rng.normal(mean_db, shadowing_db))
+    return np.asarray(mean_db + shadowing_db * paths.normal())
 
 
 def sector(angle_deg: np.ndarray, beamwidth_deg: float, side_lobe_dbi: float = -10.0) -> np.ndarray:
