@@ -49,6 +49,7 @@ SECTIONS = {
         slot_speed.slot_speed,
         slot_speed.long_drops,
         slot_speed.default_drop,
+        slot_speed.jakes,
         learning.batches,
         learning.yardstick,
         peers.peers,

@@ -85,3 +85,20 @@ def default_drop(baseline: Baseline) -> None:
     """The default point beside release 0.3.0, in CPU time and medians of seven turns."""
     pythons = installed(EARLIER), Path(sys.executable)
     compare("50,000 drops", [[timed_run(one, "drops=50000").cpu_s for one in pythons] for _ in range(7)], NO_SLOWER)
+
+
+def jakes(baseline: Baseline) -> None:
+    """100 slots of 50 moving pairs, and other channels, beside the last release: CPU, in medians of three turns."""
+    then, now = installed(LAST), Path(sys.executable)
+    moving = *_FADING[:2], "scenario.speed_mps=10", "scenario.slots=100", "allocator=all_on", "drops=200"
+    turns = [[timed_run(then, *moving), timed_run(now, *moving, "scenario.fading_process=jakes")] for _ in range(3)]
+    compare("jakes, beside Markov fading then", [[run.cpu_s for run in turn] for turn in turns], 1)
+    for name, settings in (
+        ("Markov fading", moving),
+        ("urban_micro", ("scenario=urban_micro", "drops=20000")),
+        ("a geometry", ("scenario.geometry=examples.highway.road", "scenario.cells=1", "drops=5000")),
+    ):
+        compare(name, [[timed_run(python, *settings).cpu_s for python in (then, now)] for _ in range(3)], NO_SLOWER)
+    routes = "scenario.geometry=examples.crossroads.crossing", "scenario.cells=1", "allocator=hcn", "drops=4"
+    short, long = (timed_run(now, *routes, f"scenario.slots={slots}").peak_mib for slots in (100, 20_000))
+    show("memory along routes, 20,000 slots over 100", long / short, "×", at_most=1.03)
