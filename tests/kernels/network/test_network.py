@@ -17,7 +17,7 @@ from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.network import Network
 
 GAIN = [[90.0, 2.0, 0.3], [7.0, 40.0, 11.0], [0.5, 3.0, 600.0]]
-NEED_MMWAVE = {"hcn_heu", "mmw", "mmw_1", "wmmse", "power_control"}
+NEED_MMWAVE = {"hcn_heu", "mmw", "mmw_1", "wmmse", "fp", "power_control"}
 
 
 def test_a_matrix_is_scored_with_transmitters_down_its_side():

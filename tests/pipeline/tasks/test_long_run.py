@@ -236,7 +236,8 @@ def test_memory_does_not_grow_with_the_slots():
         return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
 
     peak_bytes(2)
-    assert peak_bytes(600)[0] < 1.5 * peak_bytes(30)[0]
+    # Python's free lists keep up to 0.4 MB. One array kept from each slot would take more.
+    assert peak_bytes(6000)[0] < 600_000
 
 
 def test_a_drop_of_a_million_slots_answers_ctrl_c():
