@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats, harmless_underflow
+from hcnsim.kernels.arrays import Floats, Ints, harmless_underflow
+from hcnsim.kernels.native.compilation import entry
 from hcnsim.kernels.radio.channel.path_gains import PathGains
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE, Tables
 
@@ -30,9 +31,7 @@ def faded(paths: PathGains, factors: Factors) -> Tables:
     signal, width_hz = paths.signal.take(kind_of_layer, axis=1), paths.width_hz.take(kind_of_layer, axis=1)
 
     if on_cellular is not None:
-        by_link = on_cellular.take(paths.receiver_of_link, axis=-1)
-        signal[:, :split] *= by_link.diagonal(axis1=2, axis2=3)
-        cellular = np.multiply(cellular, by_link, out=by_link)
+        cellular = _fade_cellular(paths.cellular, signal, on_cellular, paths.receiver_of_link)
     if on_mmwave is not None:
         signal[:, split:, :n_pairs] *= on_mmwave.diagonal(axis1=2, axis2=3)
         mmwave = mmwave * on_mmwave
@@ -59,7 +58,27 @@ def faded(paths: PathGains, factors: Factors) -> Tables:
     )
 
 
-@harmless_underflow
+@entry
+def _fade_cellular(gains: Floats, signal: Floats, factors: Floats, receiver_of_link: Ints) -> Floats:
+    """Gives the faded gains between links, (drop, layer, tx link, rx link), and fades `signal` in place."""
+    drops, layers, n_links, _ = factors.shape
+    result = np.empty((drops, layers, n_links, n_links))
+    for drop in range(drops):
+        for layer in range(layers):
+            for tx in range(n_links):
+                of_tx = factors[drop, layer, tx]
+                signal[drop, layer, tx] *= of_tx[receiver_of_link[tx]]
+                for rx in range(n_links):
+                    result[drop, layer, tx, rx] = gains[drop, tx, rx] * of_tx[receiver_of_link[rx]]
+    return result
+
+
 def product(first: Factors, second: Factors) -> Factors:
-    cellular, mmwave = (b if a is None else a if b is None else a * b for a, b in zip(first, second, strict=True))
-    return Factors(cellular, mmwave)
+    return Factors(_times(first.cellular, second.cellular), _times(first.mmwave, second.mmwave))
+
+
+def _times(first: Floats | None, second: Floats | None) -> Floats | None:
+    if first is None or second is None:
+        return second if first is None else first
+    with np.errstate(under="ignore"):
+        return first * second
