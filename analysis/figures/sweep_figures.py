@@ -86,10 +86,10 @@ class SweepFigures:
         rows = on_every_value(
             self.summary.rows_with(metric), keys if is_trade_off else [*keys, across or ""]
         ).drop_nulls(metric)
-        if self.view.against and len(looks) == len(keys) == 1 and 1 < rows[keys[0]].n_unique() <= _MOST_CURVES:
-            # With one allocator, the values of the other key can be the curves.
-            names = [f"{curve}, {settings({keys[0]: value})}" for curve, value in rows[["curve", *keys]].rows()]
-            rows, keys = rows.with_columns(curve=pl.Series(names)), []
+        if self.view.against and len(looks) == 1 and keys and 1 < rows[keys[0]].n_unique() <= _MOST_CURVES:
+            # With one allocator, the values of the next key can be the curves.
+            names = [f"{curve}, {settings({keys[0]: value})}" for curve, value in rows[["curve", keys[0]]].rows()]
+            rows, keys = rows.with_columns(curve=pl.Series(names)), keys[1:]
             looks = self._styles(rows)
         scale = self.summary.scale(metric)
         height = 3.7 if across else 1.3 + 0.4 * len(looks)
