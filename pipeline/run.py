@@ -23,6 +23,7 @@ from hcnsim.pipeline.planning.plan import plan
 from hcnsim.pipeline.planning.precision import Targets
 from hcnsim.pipeline.planning.spot_samples import SpotChecks
 from hcnsim.pipeline.planning.stock import Stock
+from hcnsim.pipeline.planning.waiting_packets import waiting_warnings
 from hcnsim.pipeline.tasks.results import FilesDiscovered, Stop, UserFailure
 from hcnsim.pipeline.tasks.spot_check import SpotCheck, Verdict
 from hcnsim.pipeline.tasks.task import TaskError
@@ -99,6 +100,8 @@ class _Command:
                 elif not self._targets.grow(requests, stock):
                     sweeps, problems = folders.finish(goals, requests)
                     self._failures.add_folders(problems)
+                    for text in (text for sweep in sweeps for text in waiting_warnings(*sweep)):
+                        self._console.warn(text)
                     return Outcome(sweeps, self._failures.errors)
         finally:
             self._console.end_progress()

@@ -10,7 +10,7 @@ import sys
 
 import polars as pl
 import pytest
-from reference import SWEEPS
+from reference import NEW_SWEEPS, SWEEPS
 from support import KEY, ROOT, command
 
 RELEASE = "113a47e"
@@ -28,7 +28,7 @@ _OWN = [
     "+metrics.worst._target_=own_slots.worst_mean",
 ]
 _LATTICE = ["scenario.placement=hexagonal", "scenario.cells=7", "scenario.pairs_max=3", "scenario.wrap_around=true"]
-QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items()} | {
+QUESTIONS = {name: [*overrides, "drops=30"] for name, overrides in SWEEPS.items() if name not in NEW_SWEEPS} | {
     "paper": ["drops=5000"],
     "every": [_EVERY, "drops=100", *_TABLES],
     "wide": [_EVERY, "drops=40", "scenario.cellular_bandwidth_hz=6e8", "+sweep.over.mmwave_bands=[1,4]"],

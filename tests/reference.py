@@ -91,6 +91,33 @@ SWEEPS = {
         "+metrics.outage._target_=own_numbers.outage",
     ],
 }
+# The last release does not know their keys.
+NEW_SWEEPS = {
+    "fields": [
+        *_SMALL,
+        "allocator=fp",
+        "scenario.slots=3",
+        "scenario.speed_mps=10",
+        "scenario.mmwave_fading=per_link",
+        "scenario.fading_process=jakes",
+        "scenario.shadowing_db=4",
+        "scenario.decorrelation_m=10",
+    ],
+    "packets": [
+        *_SMALL,
+        "allocator=greedy",
+        "scenario.slots=8",
+        "+sweep.over.traffic=[poisson,periodic]",
+        "scenario.packet_bits=2e7",
+        "scenario.packet_interval_s=0.002",
+        "scenario.deadline_s=0.003",
+        "scenario.weights=queue",
+        "scenario.gain_error_db=2",
+        "scenario.link_adaptation=estimated",
+        "scenario.rate_margin_db=3",
+    ],
+}
+SWEEPS |= NEW_SWEEPS
 
 
 def compute(output, names=SWEEPS):

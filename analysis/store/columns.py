@@ -44,6 +44,13 @@ LATER_KEYS = {
     "fading_process": LaterKey(Column("string", "Fading process"), "markov"),
     "decorrelation_m": LaterKey(Column("float64", "Decorrelation distance", "m"), None),
     "spatial_consistency": LaterKey(Column("bool", "Spatial consistency"), False),
+    "traffic": LaterKey(Column("string", "Traffic"), "full_buffer"),
+    "packet_bits": LaterKey(Column("float64", "Size of a packet", "bit"), 12000.0),
+    "packet_interval_s": LaterKey(Column("float64", "Mean time between packets", "s"), 0.01),
+    "deadline_s": LaterKey(Column("float64", "Deadline", "s"), None),
+    "user_weight": LaterKey(Column("float64", "Weight of a cellular user"), 1.0),
+    "link_adaptation": LaterKey(Column("string", "Link adaptation"), "ideal"),
+    "rate_margin_db": LaterKey(Column("float64", "Margin of the rate", "dB"), 0.0),
 }
 
 EARLIER_VALUES = {name: key.earlier for name, key in LATER_KEYS.items()}
@@ -102,6 +109,11 @@ LATER_METRICS = {
     "user_power_w": Column("float64", "Total power of cellular users", "W"),
     "cellular_pair_percent": Column("float64", "Pairs on cellular bands", "%"),
     "off_pair_percent": Column("float64", "Pairs that are off", "%"),
+    "throughput_bps": Column("float64", "Throughput", "bit/s"),
+    "delivered_percent": Column("float64", "Packets delivered", "%"),
+    "mean_delay_s": Column("float64", "Mean delay", "s"),
+    "backlog_bits": Column("float64", "Backlog at the end", "bit"),
+    "failed_percent": Column("float64", "Failed transmissions", "%"),
 }
 
 STORED_METRICS = {

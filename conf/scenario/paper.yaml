@@ -63,3 +63,10 @@ geometry: null
 fading_process: markov
 decorrelation_m: null
 spatial_consistency: false
+traffic: full_buffer
+packet_bits: 12000
+packet_interval_s: 0.01
+deadline_s: null
+user_weight: 1
+link_adaptation: ideal
+rate_margin_db: 0

@@ -169,6 +169,27 @@ class Members:
 
         return self._array(of_batch, "band link")
 
+    # The queues, after the arrivals of this slot
+
+    @cached_property
+    def queue_bits(self) -> Floats:
+        """What each pair has to send. It is infinite with full buffers."""
+        return self._array(
+            lambda batch: _or_all(batch.past.queue_bits, np.inf, batch)[:, : batch.tables.n_pairs], "pair"
+        )
+
+    @cached_property
+    def waiting_s(self) -> Floats:
+        """The age of each pair's oldest packet, or 0."""
+        return self._array(lambda batch: _or_all(batch.past.waiting_s, 0.0, batch)[:, : batch.tables.n_pairs], "pair")
+
+    @cached_property
+    def time_left_s(self) -> Floats:
+        """Until that packet expires, with this slot included. It is infinite where nothing can expire."""
+        return self._array(
+            lambda batch: _or_all(batch.past.time_left_s, np.inf, batch)[:, : batch.tables.n_pairs], "pair"
+        )
+
     # What an allocation would give. A `Network` also takes a stack of them, (..., pair), and gives a stack.
 
     def system_rate_bps(self, bands: ArrayLike | Allocation) -> Any:

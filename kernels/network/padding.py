@@ -14,10 +14,16 @@ from hcnsim.kernels.arrays import Flags, Ints
 class Padding:
     """Where the drops of some batches stand among all. The pairs come first, then the padding, then the users."""
 
-    def __init__(self, positions: Sequence[Ints], pairs_in_batch: Sequence[int], n_users: int) -> None:
+    def __init__(
+        self, positions: Sequence[Ints], pairs_in_batch: Sequence[int], n_users: int, least_pairs: int = 0
+    ) -> None:
         self.positions, self.pairs_in_batch, self.n_users = positions, pairs_in_batch, n_users
-        self.drops, self.most_pairs = sum(map(len, positions)), max(pairs_in_batch)
-        self._is_idle = len(positions) == 1 and bool((np.diff(positions[0]) > 0).all())
+        self.drops, self.most_pairs = sum(map(len, positions)), max(*pairs_in_batch, least_pairs)
+        is_one_full_batch = len(positions) == 1 and pairs_in_batch[0] == self.most_pairs
+        self._is_idle = is_one_full_batch and bool((np.diff(positions[0]) > 0).all())
+
+    def widened(self, least_pairs: int) -> "Padding":
+        return Padding(self.positions, self.pairs_in_batch, self.n_users, least_pairs)
 
     @functools.cached_property
     def batch_and_row(self) -> Ints:
@@ -52,6 +58,12 @@ class Padding:
             del values  # before the next is made
         assert whole is not None
         return whole
+
+    def split(self, of_pairs: NDArray[Any]) -> list[NDArray[Any]]:
+        """An array of shape (drop, pair) as one for each batch, without the padding."""
+        if self._is_idle:
+            return [of_pairs]
+        return [of_pairs[own, :n_pairs] for own, n_pairs in zip(self.positions, self.pairs_in_batch, strict=True)]
 
     def _runs(self, axis: str, n_pairs: int) -> list[tuple[slice, slice]]:
         """The stretches of an axis that hold values: each with padding, and without."""

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel.large_scale import Unfaded
-from hcnsim.kernels.radio.gain_tables import Tables
+from hcnsim.kernels.radio.gain_tables import Tables, at_shares
 from hcnsim.kernels.radio.geometry.topology import Topology
 from hcnsim.kernels.radio.scenario import FullPower
 from hcnsim.kernels.randomness.streams import Streams
@@ -26,6 +28,9 @@ class Past(NamedTuple):
 
     slots: int = 0
     weights: Floats | None = None  # None too where they are equal
+    queue_bits: Floats | None = None  # these three are (drop, pair), after this slot's arrivals. None with full buffers
+    waiting_s: Floats | None = None
+    time_left_s: Floats | None = None
     total_bps: Floats | None = None  # the sum of the slots' rates
     last_rate_bps: Floats | None = None
     last_band: Ints | None = None
@@ -35,6 +40,15 @@ class Past(NamedTuple):
     def select(self, rows: Ints | slice) -> "Past":
         arrays: list[Any] = [None if values is None else values[rows] for values in self[1:]]
         return Past(self.slots, *arrays)
+
+    def but_as_allocated(self, before: "Past") -> "Past":
+        """With the weights and the queues of the slot before."""
+        return self._replace(
+            weights=before.weights,
+            queue_bits=before.queue_bits,
+            waiting_s=before.waiting_s,
+            time_left_s=before.time_left_s,
+        )
 
 
 NO_PAST = Past()
@@ -64,8 +78,11 @@ class Batch(NamedTuple):
         return Batch(self.topology, self.tables, self.streams, self.constants, self.unfaded, past)
 
     def weighted_tables(self) -> Tables:
-        """The tables in which the built-in allocators maximise the sum of the rates."""
-        return self.tables if self.past.weights is None else self.tables.weighted(self.past.weights)
+        """The tables in which the built-in allocators maximise the sum of the rates. An empty queue sends nothing."""
+        tables, past = self.tables, self.past
+        if past.queue_bits is not None and not past.queue_bits.all():
+            tables = at_shares(tables, np.sign(past.queue_bits))
+        return tables if past.weights is None else tables.weighted(past.weights)
 
     def large_scale_tables(self) -> Tables:
         """The tables without their fading."""

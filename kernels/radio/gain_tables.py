@@ -104,7 +104,7 @@ def at_shares(tables: Tables, shares: Floats) -> Tables:
     of_link = np.ones((len(shares), tables.signal.shape[-1]))
     of_link[:, : shares.shape[1]] = shares
     return tables._replace(
-        cellular=tables.cellular * of_link[:, None, :, None],
+        cellular=tables.cellular * of_link[:, None, :, None] if tables.n_cellular_bands else tables.cellular,
         mmwave=tables.mmwave * shares[:, None, : tables.n_pairs, None],
         signal=tables.signal * of_link[:, None],
     )

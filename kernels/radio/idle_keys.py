@@ -132,6 +132,9 @@ NOT_3GPP = Idle(
     "only scenario.path_loss=urban_micro and indoor_office use it",
     lambda s: s.path_loss_name not in ("urban_micro", "indoor_office"),
 )
+NO_TRAFFIC = Idle("buffers are always full; see scenario.traffic", lambda s: not s.has_traffic)
+NO_QUEUE_WEIGHTS = Idle("only scenario.weights=queue uses it", lambda s: s.weights != "queue")
+IDEAL_RATES = Idle("only scenario.link_adaptation=estimated uses it", lambda s: s.link_adaptation != "estimated")
 NO_SHADOWING = Idle("scenario.shadowing_db is 0", lambda s: not s.shadowing_db)
 
 # What does not change in time.
@@ -151,6 +154,8 @@ def _fading_needs_wavelength(s: "Scenario") -> bool:
 
 
 ONE_SLOT = Idle("there is only one slot; see scenario.slots", lambda s: s.slots == 1)
+NOTHING_TO_WEIGH = Idle(ONE_SLOT.reason, lambda s: s.slots == 1 and s.weights != "queue")
+TIMELESS = Idle(ONE_SLOT.reason, lambda s: s.slots == 1 and not s.has_traffic)
 NOT_FAIR = Idle("only scenario.weights=proportional_fair uses it", lambda s: s.weights != "proportional_fair")
 NO_FADING = Idle("no band fades; see scenario.fading and scenario.mmwave_fading", lambda s: not _fades(s))
 NO_TIME = Idle("nothing moves while scenario.allocation_age_s is 0", lambda s: s.slots == 1 and not s.allocation_age_s)

@@ -19,6 +19,9 @@ MODEL_VERSION = 1
 # The gain tables of one such drop take about 0.6 GB.
 MAX_LINKS = 6000
 MAX_SLOTS = 10_000_000
+MAX_PACKETS_A_SLOT = 100_000  # for one pair, on average. The counts of a drop then stay exact
+
+ROUNDING = 1e-9  # a count of packets or slots that is short of a whole number by this much is that number
 
 Position = tuple[float, float]
 Model = Callable[..., Floats]
@@ -185,7 +188,7 @@ class Scenario:
         str | None, Rule("[LAT,LON] or [X,Y]: of the layout, keep the `cells` stations nearest to it"), idle.NO_LAYOUT
     ]
     slots: Annotated[int, Rule("Time slots of a drop; the allocator is called in each", 1, MAX_SLOTS)]
-    slot_s: Annotated[float, Rule("Length of a slot, s", 1e-9, 1e5), idle.ONE_SLOT]
+    slot_s: Annotated[float, Rule("Length of a slot, s", 1e-9, 1e5), idle.TIMELESS]
     slot_correlation: Annotated[
         float | None,
         Rule("Correlation ρ of fading from slot to slot, in place of that of the movement", 0, 1),
@@ -193,7 +196,9 @@ class Scenario:
         idle.NO_FADING,
     ]
     weights: Annotated[
-        str, Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair")), idle.ONE_SLOT
+        str,
+        Rule("Of the links' rates, for the allocator", choices=("equal", "proportional_fair", "queue")),
+        idle.NOTHING_TO_WEIGH,
     ]
     fair_memory: Annotated[
         float,
@@ -220,6 +225,30 @@ class Scenario:
     ]
     spatial_consistency: Annotated[
         bool, Rule("Line of sight and shadowing of a 3GPP model follow the devices' places"), idle.NOT_3GPP
+    ]
+    traffic: Annotated[
+        str, Rule("How packets reach each pair", choices=("full_buffer", "poisson", "periodic")), idle.NO_PAIRS
+    ]
+    packet_bits: Annotated[float, Rule("Size of a packet, bits", 1e-6, 1e15), idle.NO_TRAFFIC]
+    packet_interval_s: Annotated[float, Rule("Mean time between a pair's packets, s", 1e-12, 1e9), idle.NO_TRAFFIC]
+    deadline_s: Annotated[
+        float | None, Rule("Age at which a packet is thrown away, s; left out, never", 1e-9, 1e12), idle.NO_TRAFFIC
+    ]
+    user_weight: Annotated[
+        float,
+        Rule("Weight of a cellular user under weights=queue, in packets", 0, 1e12),
+        idle.NO_QUEUE_WEIGHTS,
+        idle.NO_CELLULAR,
+    ]
+    link_adaptation: Annotated[
+        str,
+        Rule(
+            "A link earns the rate of its true SINR, or sends at that of its estimated one",
+            choices=("ideal", "estimated"),
+        ),
+    ]
+    rate_margin_db: Annotated[
+        float, Rule("Taken off the estimated SINR when a link chooses its rate, dB", 0, 100), idle.IDEAL_RATES
     ]
 
     def __post_init__(self) -> None:
@@ -258,6 +287,7 @@ class Scenario:
         self._check_layers()
         if self.fading_process == "jakes":
             self._check_jakes()
+        self._check_traffic()
         if self.wrap_around and (self.placement != "hexagonal" or self.cells not in (7, 19, 37) or self.layout):
             raise SettingError(
                 "scenario.wrap_around=true needs scenario.placement=hexagonal with scenario.cells=7, 19 or 37, "
@@ -287,6 +317,20 @@ class Scenario:
                     f"scenario.{key}={getattr(self, key)} does not go with scenario.fading_process=jakes, which is "
                     f"Rayleigh fading that follows the places. {remedy}, or use scenario.fading_process=markov."
                 )
+
+    def _check_traffic(self) -> None:
+        if self.weights == "queue" and not self.has_traffic:
+            raise SettingError("scenario.weights=queue needs queues. Set scenario.traffic=poisson or periodic.")
+        if self.has_traffic and self.deadline_slots < 1:
+            raise SettingError(
+                f"scenario.deadline_s={self.deadline_s:g} is shorter than scenario.slot_s={self.slot_s:g}, so no "
+                "packet could be delivered. Use a deadline of one slot or more."
+            )
+        if self.has_traffic and self.packets_a_slot > MAX_PACKETS_A_SLOT:
+            raise SettingError(
+                f"scenario.packet_interval_s={self.packet_interval_s:g} brings a pair {self.packets_a_slot:,.0f} "
+                f"packets in a slot. The limit is {MAX_PACKETS_A_SLOT:,}: use fewer and larger packets."
+            )
 
     def _check_pair_lengths(self) -> None:
         least_m, most_m = self.pair_length_min_m or 0.0, self.pair_length_max_m or math.inf
@@ -386,7 +430,26 @@ class Scenario:
 
     @property
     def is_weighted(self) -> bool:
-        return self.weights != "equal" and self.slots > 1
+        return self.weights == "queue" or (self.weights != "equal" and self.slots > 1)
+
+    @property
+    def has_traffic(self) -> bool:
+        return self.traffic != "full_buffer"
+
+    @property
+    def packets_a_slot(self) -> float:
+        """That reach one pair, on average."""
+        return self.slot_s / self.packet_interval_s
+
+    @property
+    def deadline_slots(self) -> float:
+        """Rounded down, and infinite where there is no deadline."""
+        return math.inf if self.deadline_s is None else math.floor(self.deadline_s / self.slot_s * (1 + ROUNDING))
+
+    @property
+    def rate_margin(self) -> float | None:
+        """As a plain ratio. None where every link earns the rate of its true SINR."""
+        return float(10 ** (self.rate_margin_db / 10)) if self.link_adaptation == "estimated" else None
 
     @property
     def fair_offset_bps(self) -> float:

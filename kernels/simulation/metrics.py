@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hcnsim.kernels.radio.rates import Rates
 from hcnsim.kernels.radio.scenario import FullPower
+from hcnsim.kernels.simulation.queues import TrafficTotals
 from hcnsim.kernels.simulation.usage import Usage, usage_in_slot
 
 Columns = dict[str, NDArray[Any]]
@@ -48,7 +49,7 @@ def _of_mean_rates(rates: Rates, slots: int) -> Columns:
 
 
 def _means_over_slots(rates: Rates, usage: Usage, full_power_w: FullPower) -> Columns:
-    """Each is the mean of the values that the slots have by themselves."""
+    """Each is a mean over all the slots, of what happened in each by itself."""
     n_pairs, n_users = rates.n_pairs, rates.band.shape[-1] - rates.n_pairs
     pair_slots = n_pairs * usage.slots
     on, on_mmwave = usage.on[..., :n_pairs].sum(axis=-1), usage.on_mmwave[..., :n_pairs].sum(axis=-1)
@@ -56,12 +57,15 @@ def _means_over_slots(rates: Rates, usage: Usage, full_power_w: FullPower) -> Co
         user_shares = np.full(on.shape, n_users)
     else:
         user_shares = rates.power_share[..., n_pairs:].sum(axis=-1)
-    return {
+    columns = {
         "cellular_pair_percent": 100 * (on - on_mmwave) / pair_slots,
         "off_pair_percent": 100 * (pair_slots - on) / pair_slots,
         "pair_power_w": usage.pair_power_w,
         "user_power_w": user_shares * full_power_w.user_w,
     }
+    if usage.failed is not None:  # of all the slots in which a link sent
+        columns["failed_percent"] = 100 * usage.failed.sum(axis=-1) / usage.on.sum(axis=-1)
+    return columns
 
 
 def _counts_of_links(rates: Rates, usage: Usage) -> Columns:
@@ -75,3 +79,14 @@ def _counts_of_links(rates: Rates, usage: Usage) -> Columns:
     if usage.under_floor is not None:
         columns["floor_violations"] = np.count_nonzero(usage.under_floor, axis=-1)
     return columns
+
+
+@np.errstate(invalid="ignore")
+def traffic_metrics(totals: TrafficTotals) -> Columns:
+    """Over all the packets of a drop. One that still waits is not delivered."""
+    return {
+        "throughput_bps": totals.throughput_bps,
+        "delivered_percent": 100 * totals.delivered / totals.arrived,
+        "mean_delay_s": totals.delay_s / totals.delivered,
+        "backlog_bits": totals.backlog_bits,
+    }

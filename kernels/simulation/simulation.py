@@ -15,6 +15,7 @@ from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch, Past
 from hcnsim.kernels.simulation.account import Account
 from hcnsim.kernels.simulation.plans import BatchPlan
+from hcnsim.kernels.simulation.queues import Queues
 from hcnsim.kernels.simulation.scored import Scored, scored
 from hcnsim.kernels.simulation.world import World
 
@@ -25,10 +26,14 @@ class Simulation:
     Lists have one item for each batch, in the order of the plans.
     """
 
-    def __init__(self, plans: Iterable[BatchPlan]) -> None:
-        self._plans = list(plans)
+    def __init__(self, plans: Iterable[BatchPlan], *, for_learning: bool = False) -> None:
+        """One for learning pads to the scenario's largest drop, so that its shapes never vary, and has no `result`."""
+        self._plans, self._is_for_learning = list(plans), for_learning
         self.scenario, self.slot = self._plans[0].scenario, 0
-        self._books = [(World(plan), Account(plan.scenario)) for plan in self._plans]
+        self._books: list[tuple[World, Account]] = []
+        for world in map(World, self._plans):
+            queues = world.arrivals and Queues(self.scenario, world.arrivals, world.n_pairs)
+            self._books.append((world, Account(self.scenario, queues, keeps_totals=not for_learning)))
         self._memories: dict[int, Memory] = {}  # by policy
 
     @property
@@ -50,12 +55,12 @@ class Simulation:
 
     def step(self, *answers: Sequence[Answer]) -> list[Scored]:
         """Scores the answers of each policy, and goes on to the next slot. With no answers, only time passes."""
-        slots = []
+        slots, margin = [], self.scenario.rate_margin
         if answers:
-            for (world, _), of_batch in zip(self._books, zip(*answers, strict=True), strict=True):
-                slots.append(scored(world.seen(self.slot), world.true(self.slot), of_batch))
-            for (_, account), slot in zip(self._books, slots, strict=True):  # only now: an error must leave no trace
-                account.add(slot)
+            for (world, account), of_batch in zip(self._books, zip(*answers, strict=True), strict=True):
+                slots.append(scored(world.seen(self.slot), world.true(self.slot), of_batch, account.has_data(), margin))
+            # Only now, so that an error leaves no trace.
+            slots = [account.add(slot) for (_, account), slot in zip(self._books, slots, strict=True)]
         self.slot += 1
         return slots
 
@@ -71,4 +76,5 @@ class Simulation:
     def padding(self) -> Padding:
         s, asked = self.scenario, np.sort(np.concatenate([plan.positions for plan in self._plans]))
         positions = [np.searchsorted(asked, plan.positions) for plan in self._plans]
-        return Padding(positions, [int(plan.pairs[0].sum()) for plan in self._plans], s.cells * s.cellular_bands)
+        padding = Padding(positions, [world.n_pairs for world, _ in self._books], s.cells * s.cellular_bands)
+        return padding.widened(s.most_pairs) if self._is_for_learning else padding

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hcnsim.kernels.arrays import Floats
+from hcnsim.kernels.arrays import Flags, Floats, Ints
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.rates import Rates
 from hcnsim.kernels.simulation.scored import Scored
-from hcnsim.kernels.simulation.usage import Usage, under_floors
+from hcnsim.kernels.simulation.usage import Usage
 
 
 class Sum:
@@ -45,7 +45,8 @@ class Totals:
         self._slots_on_band = np.zeros((*shape, n_bands), np.int32)
         self._first_bands = np.arange(math.prod(shape)).reshape(shape) * n_bands  # in the flattened `_slots_on_band`
         self._log_sinr, self._share, self._mmwave_share = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-        self._under_floor: Any = None
+        self._under_floor: Ints | None = None
+        self._failed: Ints | None = None
         self._answers = [_AnswerTotals() for _ in first.answers]
 
     @np.errstate(under="ignore", divide="ignore")
@@ -57,8 +58,8 @@ class Totals:
         self._slots_on_band.reshape(-1)[self._first_bands + rates.band] += is_on
         self._share += share
         self._mmwave_share += share * rates.is_mmwave
-        if (is_under := under_floors(rates, slot.answers)) is not None:
-            self._under_floor = is_under.astype(np.int64) if self._under_floor is None else self._under_floor + is_under
+        self._under_floor = _counted(self._under_floor, slot.under_floors())
+        self._failed = _counted(self._failed, rates.has_failed)
         for totals, answer in zip(self._answers, slot.answers, strict=True):
             totals.add(answer)
 
@@ -73,9 +74,17 @@ class Totals:
         cellular_w, mmwave_w, _ = last.true.constants.full_power_w
         power_w = (self._share - self._mmwave_share) * cellular_w + self._mmwave_share * mmwave_w
         on_mmwave = self._slots_on_band[..., n_cellular_bands:].sum(axis=-1)
-        usage = Usage(slots, on, on_mmwave, self._under_floor, power_w[..., :n_pairs].sum(axis=-1) / slots)
+        usage = Usage(
+            slots, on, on_mmwave, self._under_floor, self._failed, power_w[..., :n_pairs].sum(axis=-1) / slots
+        )
         answers = [totals.in_place_of(answer) for totals, answer in zip(self._answers, last.answers, strict=True)]
-        return Scored(last.seen, last.true, answers, rates, usage)
+        return Scored(last.seen, last.true, answers, rates, usage_over_slots=usage)
+
+
+def _counted(count: Ints | None, flags: Flags | None) -> Ints | None:
+    if flags is None:
+        return count
+    return flags.astype(np.int64) if count is None else count + flags
 
 
 class _AnswerTotals:

@@ -1,12 +1,10 @@
 """How the links spent their slots: on or off, on which kind of band, with what power, and above their floors or not."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hcnsim.kernels.arrays import Flags, Floats, Ints, harmless_underflow
-from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.rates import Rates
 from hcnsim.kernels.radio.scenario import FullPower
 
@@ -18,6 +16,7 @@ class Usage(NamedTuple):
     on: Ints | Flags
     on_mmwave: Ints | Flags
     under_floor: Ints | Flags | None  # of the allocator's own. None if no policy has one
+    failed: Ints | Flags | None  # None under ideal link adaptation
     pair_power_w: Floats  # (drop, policy): the mean over the slots of what all pairs send
 
 
@@ -31,15 +30,4 @@ def usage_in_slot(rates: Rates, full_power_w: FullPower, under_floor: Flags | No
         is_on, shares = rates.power_share > 0, rates.power_share[..., : rates.n_pairs]
         cellular_shares, mmwave_shares = (shares * ~is_mmwave).sum(axis=-1), (shares * is_mmwave).sum(axis=-1)
     power_w = cellular_shares * full_power_w.cellular_pair_w + mmwave_shares * full_power_w.mmwave_pair_w
-    return Usage(1, is_on, is_on & rates.is_mmwave, under_floor, power_w)
-
-
-def under_floors(rates: Rates, answers: Sequence[Answer]) -> Flags | None:
-    """Whether each link is under a floor that its policy has tried to meet, (drop, policy, link)."""
-    is_under = None
-    for policy, answer in enumerate(answers):
-        if answer.floors:
-            if is_under is None:
-                is_under = np.zeros(rates.band.shape, bool)
-            is_under[:, policy] = answer.floors.missed(rates)[:, policy]
-    return is_under
+    return Usage(1, is_on, is_on & rates.is_mmwave, under_floor, rates.has_failed, power_w)

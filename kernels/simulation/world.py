@@ -1,10 +1,11 @@
-"""All that no action changes: where the devices are in each slot, and the channel between them."""
+"""All that no action changes: where the devices are in each slot, the channel between them, and their packets."""
 
 from typing import Any
 
 import numpy as np
 
 from hcnsim.kernels.arrays import harmless_underflow
+from hcnsim.kernels.radio.arrivals import Arrivals
 from hcnsim.kernels.radio.batches import Batch, Constants
 from hcnsim.kernels.radio.channel.factors import faded, product
 from hcnsim.kernels.radio.channel.fading import Fading
@@ -35,6 +36,9 @@ class World:
         self._large_scale = LargeScale(path_gains(s, start, streams), shadowing(s, start, streams))
         self._fading = Fading(s, self._motion, streams)
         self._faded: Tables | None = None  # the tables of that large scale and that fading
+
+        self.n_pairs = start.n_pairs
+        self.arrivals = Arrivals.of(s, streams) if s.has_traffic else None
 
         self._seen: Batch | None = None
         self._true: Batch | None = None

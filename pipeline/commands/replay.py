@@ -27,7 +27,7 @@ from hcnsim.pipeline.interactive.plotting import site_of
 from hcnsim.pipeline.planning.goals import sweep_folder
 from hcnsim.pipeline.planning.identities import Identities
 from hcnsim.pipeline.plugins.instance import instances_of
-from hcnsim.pipeline.tasks.simulation.rows import tabulate
+from hcnsim.pipeline.tasks.simulation.rows import OF_PACKETS, tabulate
 from hcnsim.pipeline.tasks.simulation.simulate import simulate
 from hcnsim.pipeline.tasks.simulation.trial import slots_of_drop
 from hcnsim.pipeline.tasks.steps import one_blas_thread
@@ -74,7 +74,8 @@ def show_drop(request: Request, drop: int, slot: int | None = None) -> int:
             verdict = "as stored, but for rounding"
         else:
             verdict, differs = f"but {stored['system_rate_bps']!r} is stored", True
-        numbers = {metric.name: float(measured[metric.id][0, index]) for metric in case.metrics}
+        numbers = {name: replayed[name] for name in OF_PACKETS if replayed[name] is not None}
+        numbers |= {metric.name: float(measured[metric.id][0, index]) for metric in case.metrics}
         numbers |= next(iter(scored.answers[index].reported), {})
         print(f"{label}: system rate {replayed['system_rate_bps']!r} bit/s, {verdict}")
         print(*([settings(numbers)] if numbers else []), _table(frame).as_text(), "", sep="\n")

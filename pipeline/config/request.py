@@ -37,6 +37,7 @@ LIBRARIES = ("hcnsim", "numpy", "numba", "highspy", "pyarrow", "polars", "ray", 
 _RESERVED_NAMES = ("report.html", "claims.csv", "claims.tex", "claims.png", "claims.pdf", "drops")
 
 Functions = Mapping[tuple[str, str], Function]  # given as objects, by group and name: ("allocator", "mine")
+_NO_ALLOCATOR = "allocator=[] names no allocator. Name one, such as allocator=hcn_heu."
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ def build_request(
 
 
 def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_point: bool) -> Request:
-    config = _sections(composed, functions)
+    config = _sections(composed)
+    if not pick_point and not config["allocator"] and not any(group == "allocator" for group, _ in functions):
+        raise InputError(_NO_ALLOCATOR)
     settings = RunSettings(**checked_fields("", config, rules_of(RunSettings)))
     executor = _executor(config["executor"])
     sweep = SweepSettings(**checked_fields("sweep.", config["sweep"], rules_of(SweepSettings)))
@@ -134,7 +137,7 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
         name,
         _title(sweep.title, name, composed),
         shown_axes,
-        sweep.metric,
+        _plotted_metric(sweep, composed, points),
         sweep.against,
         tied,
         sweep.baseline,
@@ -156,7 +159,13 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
     return Request(settings, executor, cases, Origin(view, command, config, _libraries()), arguments, idle_settings)
 
 
-def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
+def _plotted_metric(sweep: SweepSettings, composed: Composed, points: Sequence[Point]) -> str:
+    """With traffic, rates are only what the links could carry."""
+    is_named = sweep.metric != RATE or "sweep.metric" in {*keys_set(composed.overrides), *composed.in_files}
+    return "throughput_bps" if not is_named and all(point.outline.has_traffic for point in points) else sweep.metric
+
+
+def _sections(composed: Composed) -> dict[str, Any]:
     """The config, with every section there and no unknown key in one."""
     config = section(
         "", composed.config, [*rules_of(RunSettings), "scenario", "allocator", "metrics", "sweep", "executor"]
@@ -173,8 +182,6 @@ def _sections(composed: Composed, functions: Functions) -> dict[str, Any]:
         raise InputError(f"scenario.{min(missing)} is missing. Give it a value.")
     for group in ("allocator", "metrics"):
         config[group] = section(group, config.get(group) or {})
-    if not config["allocator"] and not any(group == "allocator" for group, _ in functions):
-        raise InputError("allocator=[] names no allocator. Name one, such as allocator=hcn_heu.")
     for owner, key in ((config, "output"), (config["sweep"], "name"), (config["sweep"], "title")):
         if type(owner.get(key)) is float:
             owner[key] = spelling_of(key, owner[key], composed.spellings.get(key, ()))
@@ -252,6 +259,8 @@ def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Req
         example = " ".join(request.points[0].overrides)
         raise InputError(f"The sweep has {len(request.points)} points. Pick one, as in {example}.")
     if check_allocators:
+        if not request.allocators:
+            raise InputError(_NO_ALLOCATOR)
         check_point(request.points[0], functools.partial(_check_allocators, request.allocators))
     if composed.multirun:
         unused = (

@@ -55,8 +55,8 @@ class Drops:
         self._check_memory(len(indices), indices[0])
         return indices
 
-    def simulation(self, drops: Sequence[int]) -> Simulation:
-        return Simulation(plan_batches(self.scenario, self.seed, drops))
+    def simulation(self, drops: Sequence[int], *, for_learning: bool = False) -> Simulation:
+        return Simulation(plan_batches(self.scenario, self.seed, drops), for_learning=for_learning)
 
     @contextlib.contextmanager
     def simulating(self, drops: Sequence[int], simulation: Simulation | None = None) -> Iterator[None]:
@@ -81,6 +81,8 @@ class Drops:
     def views(self, drop: Any, slot: Any = 0) -> tuple[Network, Network]:
         """One slot of a drop as an allocator sees it, and as it is scored."""
         drops, slot = [checked_drop(drop)], checked_slot(slot, self.point)
+        if slot:
+            self._refuse_traffic("api.network with a later slot")
         with self.simulating(drops):
             simulation = self.simulation(drops)
         while simulation.slot < slot:
@@ -89,11 +91,19 @@ class Drops:
             return Network(simulation.batches()[0]), Network(simulation.batches(true=True)[0])
 
     def networks(self, drops: int | Sequence[int], *, scored: bool = False) -> Networks:
-        return next(self.slots(drops, scored=scored))
+        return next(self._slots(self.checked(drops), bool(scored)))
 
     def slots(self, drops: int | Sequence[int], *, scored: bool = False) -> Iterator[Networks]:
         """The channel of each slot. No allocator runs."""
+        self._refuse_traffic("api.slots")
         return self._slots(self.checked(drops), bool(scored))
+
+    def _refuse_traffic(self, culprit: str) -> None:
+        if self.scenario.has_traffic:
+            raise InputError(
+                f"{culprit} has no allocator to serve the queues of scenario.traffic={self.scenario.traffic}. "
+                "Step api.simulation instead or, for the channel alone, set scenario.traffic=full_buffer."
+            )
 
     def _slots(self, drops: Sequence[int], scored: bool) -> Iterator[Networks]:
         with self.simulating(drops):

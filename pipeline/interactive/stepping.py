@@ -1,58 +1,30 @@
 """A simulation that the caller steps, a slot at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hcnsim.kernels.arrays import Floats
 from hcnsim.kernels.network.allocation import Allocation
 from hcnsim.kernels.network.networks import Networks
-from hcnsim.kernels.network.padding import Padding, read_only
-from hcnsim.kernels.radio.answer import Numbers
-from hcnsim.kernels.simulation.scored import Scored
+from hcnsim.kernels.radio.answer import Answer, Numbers
+from hcnsim.kernels.simulation.outcome import Outcome
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.guest import before_using_polars
 from hcnsim.pipeline.interactive.drops import Drops
+from hcnsim.pipeline.planning.waiting_packets import STILL_WAITING, many_still_wait
 from hcnsim.pipeline.tasks.simulation.answers import answers_for_batches
 from hcnsim.pipeline.tasks.simulation.rows import tabulate
 from hcnsim.pipeline.tasks.simulation.user_function import WRONG_ANSWER
 
 
-class Outcome:
-    """What one step gave, as it was scored. Arrays are read-only, and padded like those of the `Networks`."""
-
-    def __init__(self, batches: Sequence[Scored], padding: Padding) -> None:
-        self._batches, self._padding = batches, padding
-
-    def _array(self, of_batch: Callable[[Scored], NDArray[Any]], axes: str) -> NDArray[Any]:
-        return read_only(self._padding.joined((of_batch(scored)[:, 0] for scored in self._batches), axes))
-
-    @cached_property
-    def rate_bps(self) -> Floats:
-        """The rate of each link, (drop, link)."""
-        return self._array(lambda scored: scored.rates.rate_bps, "link")
-
-    @cached_property
-    def sinr(self) -> Floats:
-        """The SINR of each link as a plain ratio, (drop, link)."""
-        return self._array(lambda scored: scored.rates.sinr, "link")
-
-    @cached_property
-    def power_w(self) -> Floats:
-        """What each link transmitted, (drop, link)."""
-        return self._array(lambda scored: scored.rates.power_w(scored.true.constants.full_power_w), "link")
-
-    @cached_property
-    def allocation(self) -> Allocation:
-        """The bands and the power shares that were really sent."""
-        pairs = self._padding.most_pairs
-        bands = self._array(lambda scored: scored.rates.band, "link")
-        shares = self._array(lambda scored: scored.rates.shares, "link")
-        return Allocation(bands[:, :pairs], shares[:, :pairs], user_power_share=shares[:, pairs:])
+def checked_answers(networks: Networks, warn: Callable[[str], None], allocation: Any) -> list[Answer]:
+    try:
+        return answers_for_batches(networks, warn, allocation)
+    except WRONG_ANSWER as error:
+        raise InputError(f"The answer for slot {networks.slot} is wrong. {str(error).rstrip('.')}.") from None
 
 
 class Simulation:
@@ -103,11 +75,7 @@ class Simulation:
             raise InputError(
                 f"These drops are over: they have scenario.slots={self.slot}. Call reset() to start again."
             )
-        networks = self.networks
-        try:
-            answers = answers_for_batches(networks, self._source.warn, allocation)
-        except WRONG_ANSWER as error:
-            raise InputError(f"The answer for slot {self.slot} is wrong. {str(error).rstrip('.')}.") from None
+        answers = checked_answers(self.networks, self._source.warn, allocation)
         with self._source.simulating(self._drops, self._simulation):
             outcome = Outcome(self._simulation.step(answers), self._simulation.padding)
         self._forget_the_slot()
@@ -124,6 +92,10 @@ class Simulation:
         batches, padding = self._simulation.result(), self._simulation.padding
         in_order_of_drop = pl.DataFrame(tabulate(batches, ["drops"], [])["drops"][0])
         rows = in_order_of_drop[np.argsort(np.argsort(self._drops, kind="stable"))]
+        if self._source.scenario.has_traffic:
+            means = rows.select("backlog_bits", "n_pairs").mean().row(0)
+            if many_still_wait(self._source.point.columns, self.slot, *means):
+                self._source.warn(STILL_WAITING)
         reported: list[Numbers] = [
             batches[batch].answers[0].reported[row] if batches[batch].answers[0].reported else {}
             for batch, row in padding.batch_and_row.tolist()

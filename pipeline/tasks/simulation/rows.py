@@ -11,11 +11,12 @@ from hcnsim.analysis.store.series import OWN_NUMBERS, table_of
 from hcnsim.analysis.store.shards import row_schema
 from hcnsim.kernels.arrays import Ints
 from hcnsim.kernels.radio.gain_tables import CELLULAR, MMWAVE
-from hcnsim.kernels.simulation.metrics import drop_metrics
+from hcnsim.kernels.simulation.metrics import drop_metrics, traffic_metrics
 from hcnsim.kernels.simulation.scored import Scored
 from hcnsim.pipeline.config.cases import Allocator, Metric
 
 Columns = dict[str, Any]  # one entry for each row, which in a list column is an array; NaN or None for null
+OF_PACKETS = "throughput_bps", "delivered_percent", "mean_delay_s", "backlog_bits", "failed_percent"
 _WORDS = {"kind": ["cellular", "d2d"], "mode": ["cellular", "mmwave", "off"]}
 
 
@@ -76,8 +77,10 @@ def _array(field: pa.Field, chunks: Sequence[Columns], order: Ints) -> pa.Array:
 
 def _drops(scored: Scored) -> list[Columns]:
     metrics = drop_metrics(scored.rates, scored.true.constants.full_power_w, scored.usage())
+    metrics |= traffic_metrics(scored.traffic) if scored.traffic else {}
     return [
         {
+            **dict.fromkeys(OF_PACKETS),
             "drop": scored.true.streams.drops,
             **{name: values[:, policy] for name, values in metrics.items()},
             **({} if answer.floors else {"floor_violations": None}),

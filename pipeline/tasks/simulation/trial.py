@@ -61,13 +61,13 @@ class Trial:
         ]
 
     def _step_and_measure(self, answers: list[list[Answer]]) -> list[Scored]:
-        """A metric sees the rates with this slot included, but the weights under which it was allocated."""
+        """A metric sees the rates with this slot included, but the weights and the queues that its allocator saw."""
         policies = range(len(answers))
         before = [self._simulation.pasts(policy) for policy in policies]
         batches = self._simulation.step(*answers)
         after = [self._simulation.pasts(policy) for policy in policies]
         for index, scored in enumerate(batches):
-            views = [scored.true.after(after[k][index]._replace(weights=before[k][index].weights)) for k in policies]
+            views = [scored.true.after(after[k][index].but_as_allocated(before[k][index])) for k in policies]
             measured = {meter.metric.id: meter.measure(scored, views) for meter in self._meters}
             for metric, values in measured.items():
                 self._measured[index][metric].add(values)

@@ -56,6 +56,9 @@ CHOICES = {
     "fading_process": ["jakes"],
     "decorrelation_m": [6],
     "spatial_consistency": [True],
+    "traffic": ["full_buffer"],  # plain sums know no queues and no failures. test_traffic.py has a twin that does
+    "link_adaptation": ["ideal"],
+    "deadline_s": [0.002],
 }
 
 

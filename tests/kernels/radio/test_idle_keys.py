@@ -18,7 +18,7 @@ from hcnsim.pipeline.sites.layout import keys_set_by
 STATIONS, USERS = ((0, 0), (30, 5)), (((3, 9), (25, 1)),)
 PAIRS = ((0, (1, 1), (7, 9)), (1, (24, 2), (35, -3)))
 BASE = {"cells": 2, "pairs_min": 3, "pairs_max": 4, "speed_mps": 2.0, "allocation_age_s": 3.0}
-NEVER_IDLE = "geometry", "wrap_around", "max_bps_per_hz"
+NEVER_IDLE = "geometry", "wrap_around", "max_bps_per_hz", "link_adaptation"
 OTHER_VALUES = {
     "cells": 3,
     "cellular_bands": 2,
@@ -43,6 +43,9 @@ OTHER_VALUES = {
     "fading_process": "jakes",
     "decorrelation_m": 4.0,
     "spatial_consistency": True,
+    "traffic": "periodic",
+    "deadline_s": 0.001,
+    "link_adaptation": "estimated",
 }
 
 
@@ -65,7 +68,9 @@ def outcome(values):
             t = view.weighted_tables()
             parts += [view.topology.tx_m, view.topology.rx_m, t.cellular, t.mmwave, t.signal]
             parts.append(t.width_hz[t.signal > 0])
-        simulation.step([hcn.for_batch(batch.tables, batch.streams) for batch in simulation.batches()])
+            parts += [one for one in (view.past.queue_bits, view.past.time_left_s) if one is not None]
+        slots = simulation.step([hcn.for_batch(batch.tables, batch.streams) for batch in simulation.batches()])
+        parts += [slot.rates.rate_bps for slot in slots if values["link_adaptation"] == "estimated"]
     return b"".join(part.tobytes() for part in parts)
 
 
@@ -91,6 +96,9 @@ def outcome(values):
         {"slots": 2, "slot_s": 3.0, "fading": "per_drop", "fading_known": "aged", "slot_correlation": 0.9},
         {"slots": 2, "slot_s": 3.0, "speed_mps": 0.0},
         {"speed_mps": 0.0},
+        {"traffic": "poisson", "packet_interval_s": 0.001},
+        {"traffic": "poisson", "packet_interval_s": 0.001, "weights": "queue"},
+        {"link_adaptation": "estimated"},
         {"allocation_age_s": 0.0},
         {"placement": "hexagonal"},
         {"layout": Layout(STATIONS)},

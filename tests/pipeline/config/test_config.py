@@ -99,6 +99,8 @@ def test_every_setting_is_part_of_the_identity():
     values = request_for("scenario.blockage_per_m=0").points[0].values
     changes = {key: value + 1 for key, value in values.items() if isinstance(value, int | float)} | other
     changes |= {"max_bps_per_hz": 7, "cellular_pair_power_dbm": 7, "fair_memory": 0.5}
+    changes |= {"spatial_consistency": True, "decorrelation_m": 5, "deadline_s": 0.1}
+    changes |= {"traffic": "poisson", "link_adaptation": "estimated"}
     del changes["wrap_around"]  # refused: it needs a lattice
     del changes["cellular_carrier_hz"]  # refused: the power law does not use it
     found = {identity("scenario.blockage_per_m=0", f"scenario.{key}={value}")[0][0] for key, value in changes.items()}
