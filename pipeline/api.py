@@ -9,6 +9,8 @@ from hcnsim.pipeline.errors import InputError, RunError, unsupported_platform
 if _problem := unsupported_platform():  # before the imports that would fail with a riddle
     raise RunError(_problem)
 
+import contextlib
+import numbers
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
@@ -29,6 +31,7 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.network.networks import Networks
 from hcnsim.kernels.radio.channel.path_loss import Paths
 from hcnsim.kernels.radio.geometry.places import Places
+from hcnsim.kernels.simulation.outcome import Outcome
 from hcnsim.pipeline.config.composing.compose import compose
 from hcnsim.pipeline.config.composing.hydra_call import Invocation
 from hcnsim.pipeline.config.composing.jobs import checked_jobs
@@ -38,17 +41,20 @@ from hcnsim.pipeline.errors import suggest
 from hcnsim.pipeline.guest import ONE_RUN_AT_A_TIME, before_using_polars
 from hcnsim.pipeline.interactive.choices import chosen
 from hcnsim.pipeline.interactive.drops import Drops
-from hcnsim.pipeline.interactive.stepping import Outcome, Simulation
+from hcnsim.pipeline.interactive.stepping import Simulation
 from hcnsim.pipeline.plugins.batching import batched
 from hcnsim.pipeline.plugins.resolver import Resolver
 from hcnsim.pipeline.run import run as run_requests
 from hcnsim.pipeline.workers.pools import Pools
 
 if TYPE_CHECKING:
+    from gymnasium import Space
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from hcnsim.pipeline.interactive.environment import BandEnv
+    from hcnsim.pipeline.interactive.learning.parallel import ParallelEnv
+    from hcnsim.pipeline.interactive.learning.vector import VectorEnv
 
 __all__ = [
     "Allocation",
@@ -69,11 +75,13 @@ __all__ = [
     "make_env",
     "network",
     "networks",
+    "parallel_env",
     "plot",
     "run",
     "simulation",
     "slots",
     "summary",
+    "vector_env",
 ]
 
 Location = str | os.PathLike[str]
@@ -246,21 +254,73 @@ def make_env(
     With `scaled`, an episode's rewards add up to about 1; otherwise they are in bit/s, which few learners can use.
     With `power_shares`, action a is band a // len(power_shares), at share a % len(power_shares).
     """
-    try:
+    with _needing("make_env", "gymnasium"):
         from hcnsim.pipeline.interactive.environment import BandEnv
-    except ModuleNotFoundError as error:
-        raise RunError(f"make_env needs {error.name}. Install it: pip install gymnasium") from error
 
     drops = _drops(overrides, config_dir)
     if drops.scenario.slots > 1:
         raise InputError(
             f"An episode of make_env is one slot, so scenario.slots={drops.scenario.slots} does not go with it. "
-            "Remove it, or step api.simulation, or loop over api.slots."
+            "Remove it, or use api.vector_env, api.simulation or api.slots."
         )
+    if drops.scenario.has_traffic or drops.scenario.rate_margin:
+        raise InputError("make_env knows no scenario.traffic and no link_adaptation. Use api.vector_env.")
     env = BandEnv(drops, scaled, power_shares, render_mode)
     if drops.scenario.cellular_bands + drops.scenario.mmwave_bands == 1 and len(env.power_shares) == 1:
         Console().warn("This scenario has only one band, so there is nothing to learn. Add power_shares=(0, 1).")
     return env
+
+
+def parallel_env(
+    overrides: Sequence[str] = (),
+    *,
+    power_shares: Sequence[float] | None = None,
+    observe: Callable[[Networks], Any] | None = None,
+    reward: Callable[[Networks, Outcome], Any] | None = None,
+    act: Callable[[Networks, Any], Any] | None = None,
+    action_space: "Space[Any] | None" = None,
+    config_dir: Location | None = None,
+) -> "ParallelEnv":
+    """A PettingZoo environment in which an episode is a drop, a step is a slot, and each pair is an agent.
+
+    Actions are numbered as in `make_env`. `observe`, `reward` and `act` replace the default observation, reward and
+    meaning of an action. `action_space` is then that of one pair.
+    """
+    with _needing("parallel_env", "pettingzoo"):
+        from hcnsim.pipeline.interactive.learning.episodes import Episodes
+        from hcnsim.pipeline.interactive.learning.parallel import ParallelEnv
+
+    return ParallelEnv(Episodes(_drops(overrides, config_dir), 1, power_shares, observe, reward, act, action_space))
+
+
+def vector_env(
+    overrides: Sequence[str] = (),
+    *,
+    num_envs: int = 256,
+    power_shares: Sequence[float] | None = None,
+    observe: Callable[[Networks], Any] | None = None,
+    reward: Callable[[Networks, Outcome], Any] | None = None,
+    act: Callable[[Networks, Any], Any] | None = None,
+    action_space: "Space[Any] | None" = None,
+    config_dir: Location | None = None,
+) -> "VectorEnv":
+    """The same for Gymnasium, as a vector of `num_envs` drops. Observations have the shape (env, pair, feature)."""
+    with _needing("vector_env", "gymnasium"):
+        from hcnsim.pipeline.interactive.learning.episodes import Episodes
+        from hcnsim.pipeline.interactive.learning.vector import VectorEnv
+
+    if isinstance(num_envs, bool) or not isinstance(num_envs, numbers.Integral) or num_envs < 1:
+        raise InputError(f"num_envs={num_envs!r} is not allowed. Give a whole number from 1.")
+    episodes = Episodes(_drops(overrides, config_dir), num_envs, power_shares, observe, reward, act, action_space)
+    return VectorEnv(episodes, int(num_envs))
+
+
+@contextlib.contextmanager
+def _needing(function: str, library: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise RunError(f"{function} needs {error.name}. Install it: pip install {library}") from error
 
 
 def _invocation(overrides: Sequence[str], config_dir: Location | None) -> Invocation:

@@ -14,9 +14,17 @@ from hcnsim.kernels.network.network import Network
 from hcnsim.pipeline.config.settings import MAX_DROPS
 from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.interactive.drops import FIRST_TRAINING_DROP, Drops
-from hcnsim.pipeline.interactive.policies import FEATURES, MOST_OBSERVED, Episode, Observation, Policy, played
+from hcnsim.pipeline.interactive.policies import (
+    FEATURES,
+    FULL_POWER,
+    MOST_OBSERVED,
+    Episode,
+    Observation,
+    Policy,
+    checked_shares,
+    played,
+)
 
-_FULL_POWER = (1.0,)
 _DROPS_FOR_THE_UNIT = 8
 
 
@@ -26,7 +34,7 @@ class PolicyAllocator:
     policy: Policy
 
     def __call__(self, network: Network, rng: np.random.Generator) -> Ints:
-        return np.asarray(played(self.policy, network, _FULL_POWER).bands)
+        return np.asarray(played(self.policy, network, FULL_POWER).bands)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ class BandEnv(gymnasium.Env[Observation, np.int64]):
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode={render_mode!r} is not known. Use 'rgb_array', or None.")
         n_bands = drops.scenario.cellular_bands + drops.scenario.mmwave_bands
-        self.power_shares = _FULL_POWER if power_shares is None else _checked_shares(power_shares)
+        self.power_shares = checked_shares(power_shares)
         self.reward_unit_bps = _typical_rate_bps(drops) if scaled else 1.0
         self.action_space = gymnasium.spaces.Discrete(n_bands * len(self.power_shares))
         self.observation_space = gymnasium.spaces.Box(0, MOST_OBSERVED, (n_bands * len(FEATURES),), np.float32)
@@ -91,25 +99,13 @@ class BandEnv(gymnasium.Env[Observation, np.int64]):
 
     def as_allocator(self, policy: Policy) -> PolicyAllocator | PowerPolicyAllocator:
         """A policy, which maps an observation to an action, in the form that `api.run` takes."""
-        if self.power_shares == _FULL_POWER:
+        if self.power_shares == FULL_POWER:
             return PolicyAllocator(policy)
         return PowerPolicyAllocator(policy, self.power_shares)
 
     def _observed(self, episode: Episode) -> tuple[Observation, dict[str, Any]]:
         self._rate_bps = float(self._scored.system_rate_bps(episode.allocation))
         return episode.observation(), {"drop": self.network.drop, "system_rate_bps": self._rate_bps}
-
-
-def _checked_shares(given: Any) -> tuple[float, ...]:
-    shares = np.asarray(given)
-    if (
-        shares.ndim != 1
-        or shares.dtype.kind not in "biuf"
-        or not shares.any()
-        or not all((shares >= 0) & (shares <= 1))
-    ):
-        raise InputError(f"power_shares={given!r} must list shares from 0 to 1, one above 0, as in (0, 0.1, 1).")
-    return tuple(shares.astype(float).tolist())
 
 
 def _typical_rate_bps(drops: Drops) -> float:

@@ -12,6 +12,7 @@ from hcnsim.pipeline.errors import InputError
 
 FEATURES = ("is_mmwave", "rate_share", "sinr", "harm", "worst_harm", "load", "progress")
 MOST_OBSERVED = 4.0
+FULL_POWER = (1.0,)
 _UNIT_DB = 30.0
 
 Observation = NDArray[np.float32]
@@ -68,3 +69,12 @@ def played(policy: Policy, network: Network, power_shares: Sequence[float]) -> A
     for _ in range(network.n_pairs):
         episode.act(policy(episode.observation()))
     return episode.allocation
+
+
+def checked_shares(given: Any) -> tuple[float, ...]:
+    """The power shares that actions choose from."""
+    shares = np.asarray(FULL_POWER if given is None else given)
+    is_list = shares.ndim == 1 and shares.dtype.kind in "biuf"
+    if not is_list or not shares.any() or not all((shares >= 0) & (shares <= 1)):
+        raise InputError(f"power_shares={given!r} must list shares from 0 to 1, one above 0, as in (0, 0.1, 1).")
+    return tuple(shares.astype(float).tolist())

@@ -1,0 +1,1 @@
+"""Environments in which all pairs act in every slot, for PettingZoo and for Gymnasium."""
