@@ -7,7 +7,7 @@ ARGS ?=
 BIN := $(VENV)/bin
 LINKS := $(abspath $(VENV))/links
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS) --editable
-STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,optimality_gap,rate_vs_fairness,link_scheduling,mobility,fading_knowledge,fair_scheduling,fair_slots,highest_rate
+STUDIES := rate_vs_runtime,rate_vs_runtime_small,gap_vs_size,optimality_gap,rate_vs_fairness,link_scheduling,mobility,fading_knowledge,fair_scheduling,fair_slots,highest_rate,delay_vs_load
 
 .PHONY: help install sweep-all studies test test-quick test-release test-torch test-cluster test-floor lint format bench clean
 

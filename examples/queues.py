@@ -1,4 +1,4 @@
-"""An allocator with a memory: packets queue at each pair, and the longest queues are served first.
+"""A scheduler for packets with a deadline: the nearer a pair's oldest packet is to it, the more that pair weighs.
 
 hcnsim run --config-dir conf sweep=queues
 """
@@ -8,18 +8,10 @@ import numpy as np
 from hcnsim.pipeline import api
 
 
-def max_weight(
-    network: api.Network, rng: np.random.Generator, load_bps: float = 1e6, packet_bits: float = 1000.0
-) -> api.Allocation:
-    """Schedules by FPLinQ, with each pair's queue as its weight."""
-    pairs = network.n_pairs
-    served_bits = network.last_rate_bps[:pairs] * network.slot_s
-    waiting_bits = np.maximum(network.memory.get("queue_bits", 0) - served_bits, 0)
-    queue_bits = waiting_bits + packet_bits * rng.poisson(load_bps * network.slot_s / packet_bits, pairs)
-    network.memory["queue_bits"] = queue_bits
-
-    weights = np.concatenate([queue_bits, np.zeros(network.n_links - pairs)])
-    schedule = api.allocators.fplinq(network.with_weights(weights))
-    # Little's law: the mean delay is the mean queue over the rate of arrivals. A run averages it over the slots.
-    delay_s = queue_bits.mean() / load_bps if pairs else None
-    return api.Allocation(schedule.bands, schedule.power_share * (queue_bits > 0), metrics={"delay_s": delay_s})
+@api.batched
+def most_urgent(networks: api.Networks, rng: list[np.random.Generator]) -> api.Allocation:
+    """Schedules by FPLinQ. A pair with an empty queue has infinite time left, and so no weight."""
+    of_pairs = networks.slot_s / np.where(networks.pair_mask, networks.time_left_s, np.inf)
+    of_users = np.zeros(networks.user_bands.shape)
+    schedule: api.Allocation = api.allocators.fplinq(networks.with_weights(np.hstack([of_pairs, of_users])))
+    return schedule

@@ -9,6 +9,7 @@ sweep:
   over:
     allocation_age_s: [0, 0.002, 0.004, 0.006, 0.008, 0.01, 0.012, 0.015, 0.02, 0.03, 0.05] # the wavelength is 12.5 cm
     fading_known: [aged, none]
+    link_adaptation: [ideal, estimated]
 
 scenario:
   mmwave_fading: per_link

@@ -1,22 +1,21 @@
 # @package _global_
 defaults:
   - override /scenario: link_scheduling
-  - override /allocator: []
+  - override /allocator: [fplinq]
 
 sweep:
-  title: "Delay against load"
-  metric: delay_s
+  title: "Packets that are delivered within 20 ms"
+  metric: delivered_percent
   over:
-    allocator.max_weight.load_bps: [0.5e6, 1e6, 2e6, 3e6]
+    packet_interval_s: [0.004, 0.006, 0.012, 0.024]
 
 scenario:
-  slots: 200
+  traffic: poisson
+  deadline_s: 0.02
+  slots: 300
 
 allocator:
-  max_weight:
-    _target_: queues.max_weight
-
-metrics:
-  delay_s: {_label_: Mean delay, _unit_: s}
+  most_urgent:
+    _target_: queues.most_urgent
 
 drops: 40
