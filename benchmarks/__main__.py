@@ -12,6 +12,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its 
 from benchmarks import (
     allocators,
     commands,
+    environments,
     learning,
     peers,
     powers,
@@ -50,6 +51,8 @@ SECTIONS = {
         slot_speed.long_drops,
         slot_speed.default_drop,
         slot_speed.jakes,
+        environments.environments,
+        environments.traffic,
         learning.batches,
         learning.yardstick,
         peers.peers,
