@@ -7,6 +7,7 @@ import polars as pl
 
 from hcnsim.analysis.estimates import statistics
 from hcnsim.analysis.estimates.moments import RATE
+from hcnsim.analysis.estimates.statistics import rough_column, rough_names
 
 GAIN = "gain_percent"  # always of the system rate
 METRIC_GAIN, METRIC_DIFFERENCE = "metric_gain_percent", "metric_difference"
@@ -33,7 +34,7 @@ def all_gains(paired: pl.DataFrame, identity: pl.DataFrame, metric: str, has_rat
 
     def named(estimates: pl.DataFrame, name: str, **more: str) -> pl.DataFrame:
         ends = {name + end: source for end, source in zip(ENDS, ("value", "ci_low", "ci_high"), strict=True)}
-        return estimates.select("series", "other", **more, **ends)
+        return estimates.select("series", "other", **more, **ends, **{rough_column(name): "is_rough"})
 
     gains = named(statistics.gain_interval(of_rate.filter(pl.col("y") > 0)), GAIN, paired_drops="n")
     gains = gains.with_columns(metric=pl.lit(metric))
@@ -42,6 +43,7 @@ def all_gains(paired: pl.DataFrame, identity: pl.DataFrame, metric: str, has_rat
         named(statistics.difference_interval(of_metric), METRIC_DIFFERENCE, metric_paired_drops="n"),
     ):
         gains = gains.join(estimates, on=["series", "other"], how="left")
+    gains = gains.with_columns(rough_intervals=rough_names([GAIN, METRIC_GAIN, METRIC_DIFFERENCE]))
     return identity.join(baselines.drop("stem").join(gains, on="other"), on="series")
 
 

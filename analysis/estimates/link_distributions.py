@@ -9,10 +9,12 @@ import polars as pl
 from hcnsim.analysis.estimates.description import describe
 from hcnsim.analysis.estimates.link_tallies import CODED_COLUMNS, COLUMNS, QUANTITIES, Key, LinkTallies
 from hcnsim.analysis.estimates.moments import Survey
+from hcnsim.analysis.estimates.statistics import rough_column, rough_names
 from hcnsim.analysis.store.columns import SCENARIO, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series
 
+PERCENTILES = [f"{name}_p5" for name in QUANTITIES]
 ALWAYS_OFF = "#always_off_percent"  # of the links. A CDF leaves out their SINR
 
 
@@ -40,7 +42,10 @@ def summarise_links(
     schema |= {f"{name}_cdf": pl.List(pl.Float64) for name in QUANTITIES}
     schema |= {f"{name}_p5": pl.Float64 for name in QUANTITIES} | {"off_percent": pl.Float64, ALWAYS_OFF: pl.Float64}
     schema |= {f"{name}_p5_ci_{end}": pl.Float64 for name in QUANTITIES for end in ("low", "high")}
-    found = pl.DataFrame(rows, schema).with_columns(pl.col("mmwave_percent", "off_percent").fill_nan(None))
+    schema |= {rough_column(name): pl.Boolean for name in PERCENTILES}
+    found = pl.DataFrame(rows, schema).with_columns(
+        pl.col("mmwave_percent", "off_percent").fill_nan(None), rough_intervals=rough_names(PERCENTILES)
+    )
     identity = describe(selection)
     identity = identity.rename(
         {old: new for old, new in giving_way(identity.columns, SCENARIO).items() if new in varying}
@@ -75,6 +80,7 @@ def _summarise_series(
             ALWAYS_OFF: 100 * (1 - with_sinr / links),
             **{f"{quantity}_cdf": tally.cdf() for quantity, tally in tallies.items()},
             **{f"{quantity}_p5": tally.p5() for quantity, tally in tallies.items()},
+            **{rough_column(f"{quantity}_p5"): tally.p5_is_rough for quantity, tally in tallies.items()},
             **{
                 f"{quantity}_p5_ci_{end}": value
                 for quantity, tally in tallies.items()

@@ -24,6 +24,8 @@ COLUMNS, CODED_COLUMNS = ("drop", "kind", *SLOT_COUNTS, *QUANTITIES), ("kind",) 
 CDF_LEVELS = np.linspace(0.001, 0.999, 400)
 _BIN_DB, _MOST_DB = 0.05, 4000
 _GROUPS = 64  # of drops, by their number modulo this
+_LEAST_GROUPS = 20  # fewer say too little of how much drops differ
+_LEAST_LINKS = 59  # fewer all lie above the 5th percentile over 5% of the time, so that no interval from them can hold
 _MARGIN = 8  # over the root of the count: the share of values that is kept on each side of the percentile
 
 Key = tuple[str, str]  # kind of link, and quantity
@@ -80,6 +82,15 @@ class Tally:
     def links(self) -> int:
         return int(self.bins.times.sum())
 
+    @property
+    def groups(self) -> int:
+        """That have links. It is the number of drops, while those are few."""
+        return len(np.unique(self.by_group.values % _GROUPS))
+
+    @property
+    def p5_is_rough(self) -> bool:
+        return self.groups < _LEAST_GROUPS or self.links < _LEAST_LINKS
+
     def bins_of_p5(self) -> range:
         low, high = self.bins.at(self._ranks_of_p5())
         return range(low, high + 1)
@@ -93,11 +104,11 @@ class Tally:
 
     @np.errstate(under="ignore", over="ignore")
     def p5_interval(self) -> tuple[float, float] | None:
-        """None without two drops. Call it only if `p5` is known."""
+        """None without two drops, or with too few links. Call it only if `p5` is known."""
         bin_of, group = np.divmod(self.by_group.values, _GROUPS)
         links = np.bincount(group, self.by_group.times)
         below = np.bincount(group, self.by_group.times * (bin_of <= self.bins_of_p5().start))
-        if (groups := int(np.count_nonzero(links))) < 2 or (p5 := self.p5()) is None:
+        if (groups := self.groups) < 2 or self.links < _LEAST_LINKS or (p5 := self.p5()) is None:
             return None
         share = below.sum() / self.links
         squares = (below - share * links) ** 2

@@ -23,7 +23,7 @@ from hcnsim.analysis.store.upgrade import full_power_w, full_user_power_w
 RATE = "system_rate_bps"
 GAP, LEAST_GAP = "bound_gap_percent", "least_gap_percent"
 NO_GAP = "no gap"  # counts the drops of a series to which no bound applies
-MOMENTS = ("n", "x", "y", "xx", "yy", "xy", "xxx", "least", "most", "binary")
+MOMENTS = ("n", "x", "y", "xx", "yy", "xy", "xxx", "xxy", "xyy", "yyy", "least", "most", "binary")
 _COLUMNS_READ: dict[str, Sequence[str]] = {"links": COLUMNS, "gain_tables": ()}  # of other tables, all
 
 Floats = NDArray[np.float64]
@@ -51,14 +51,16 @@ def moments(x: Floats, y: Floats | None = None) -> Floats:
 
     mean_x, dx = centred(x)
     squares = dx * dx
-    mean_y, xx = mean_x, squares.sum(axis=-1)
+    mean_y, xx, xxx = mean_x, squares.sum(axis=-1), (squares * dx).sum(axis=-1)
     yy = xy = xx
+    xxy = xyy = yyy = xxx
     if y is not None:
         mean_y, dy = centred(y)
         yy, xy = (dy * dy).sum(axis=-1), (dx * dy).sum(axis=-1)
+        xxy, xyy, yyy = ((product * dy).sum(axis=-1) for product in (squares, dx * dy, dy * dy))
     least, most = np.fmin.reduce(x, axis=-1, initial=np.inf), np.fmax.reduce(x, axis=-1, initial=-np.inf)
     binary = ((x == 0) | (x == 1)).sum(axis=-1)
-    return np.array([n, mean_x, mean_y, xx, yy, xy, (squares * dx).sum(axis=-1), least, most, binary]).T
+    return np.array([n, mean_x, mean_y, xx, yy, xy, xxx, xxy, xyy, yyy, least, most, binary]).T
 
 
 @dataclass(frozen=True)

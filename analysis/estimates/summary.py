@@ -21,6 +21,7 @@ from hcnsim.analysis.estimates.gains import (
     reference_for,
 )
 from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
+from hcnsim.analysis.estimates.statistics import rough_column
 from hcnsim.analysis.labels import Scale, version_labels
 from hcnsim.analysis.store.columns import CONSTANTS, METRICS, Column, giving_way
 from hcnsim.analysis.store.selection import Selection
@@ -29,11 +30,6 @@ from hcnsim.analysis.store.versions import Version
 
 SHOWN_GAIN = "#gain"  # the column of `Summary.shown_gains`. No metric's name has such a sign
 _IN_DECIBELS = re.compile(r"(^|_)db[a-z]?($|[_/])", re.IGNORECASE)  # of a name or a unit
-
-
-def rough_column(metric: str) -> str:
-    """The column that says whether a metric's interval may not hold."""
-    return f"#rough {metric}"
 
 
 def count_column(metric: str) -> str:
@@ -102,7 +98,7 @@ def summarise(selection: Selection, surveys: Sequence[Survey] | None = None) -> 
     baseline = reference_for(view.baseline, identity, view.axes)
     over_baseline = baseline.first_members.join(
         gains.drop("baseline_label"), left_on=["series", "member"], right_on=["series", "other"]
-    ).select("series", "baseline_label", "paired_drops", "^gain_percent.*$")
+    ).select("series", "baseline_label", "paired_drops", "^gain_percent.*$", rough_column(GAIN))
     shown, captions[SHOWN_GAIN] = _shown_gains(gains, means, view, baseline, plotted, caption)
 
     def tidy(frame: pl.DataFrame, *order: str) -> pl.DataFrame:
@@ -111,7 +107,9 @@ def summarise(selection: Selection, surveys: Sequence[Survey] | None = None) -> 
         frame = frame.sort(*varying, *order, nulls_last=True).drop(*order, "stem")
         return frame.select(*front, *(name for name in frame.columns if name not in {*front, *back}), *back)
 
+    listed = pl.col(renamed.get("rough_intervals", "rough_intervals"))
     means = means.join(over_baseline, on="series", how="left")
+    means = means.with_columns((listed + " " + statistics.rough_names([GAIN])).str.strip_chars())
     return Summary(
         tidy(means, "series"), tidy(gains, "series", "other"), tidy(shown, "series"), varying, own_metrics, captions
     )
@@ -208,7 +206,9 @@ def _shown_gains(
     is_proposed = view.proposed in {*means["allocator"], *means["curve"], *means["label"]}
     reference = reference_for(view.proposed, means, view.axes) if is_proposed else baseline
     ends = ["member", "series"] if is_proposed else ["series", "member"]
-    compared = gains.select("^metric_(gain_percent|difference).*$", "metric_paired_drops", one="series", other="other")
+    compared = gains.select(
+        "^(#rough )?metric_(gain_percent|difference).*$", "metric_paired_drops", one="series", other="other"
+    )
     rows = reference.pairs.join(compared, left_on=ends, right_on=["one", "other"], coalesce=True)
     rows = rows.drop_nulls(METRIC_DIFFERENCE)
 
@@ -220,7 +220,7 @@ def _shown_gains(
         *places,
         *(pl.col(source + end).alias(SHOWN_GAIN + end) for end in ENDS),
         pl.col("metric_paired_drops").alias(count_column(SHOWN_GAIN)),
-        pl.col("member_is_rough").alias(rough_column(SHOWN_GAIN)),
+        (pl.col("member_is_rough") | pl.col(rough_column(source))).alias(rough_column(SHOWN_GAIN)),
     )
     shown = shown.join(means.drop(places), on="series")
     shown = shown.with_columns(pl.col(rough_column(SHOWN_GAIN)) | pl.col(rough_column(metric)))

@@ -15,7 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from hcnsim.analysis.estimates.link_distributions import ALWAYS_OFF
 from hcnsim.analysis.estimates.link_tallies import CDF_LEVELS
 from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, Floats
-from hcnsim.analysis.estimates.summary import count_column, rough_column
+from hcnsim.analysis.estimates.statistics import rough_column
+from hcnsim.analysis.estimates.summary import count_column
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
 from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick
 from hcnsim.analysis.labels import ROUGH, Scale, is_maths, plain

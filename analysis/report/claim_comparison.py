@@ -10,7 +10,8 @@ import polars as pl
 
 from hcnsim.analysis.estimates.mean_gain import mean_gain
 from hcnsim.analysis.estimates.moments import RATE
-from hcnsim.analysis.estimates.summary import Summary, rough_column, summarise
+from hcnsim.analysis.estimates.statistics import rough_column
+from hcnsim.analysis.estimates.summary import Summary, summarise
 from hcnsim.analysis.labels import ROUGH, estimate, plain
 from hcnsim.analysis.report.printed_numbers import CLAIMS, Claim
 from hcnsim.analysis.report.text_tables import Table

@@ -10,7 +10,8 @@ import polars as pl
 
 from hcnsim.analysis.estimates.gains import ENDS
 from hcnsim.analysis.estimates.moments import RATE
-from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column, rough_column
+from hcnsim.analysis.estimates.statistics import rough_column
+from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column
 from hcnsim.analysis.figures.look import on_every_value
 from hcnsim.analysis.labels import ROUGH, Scale, is_maths, plain
 from hcnsim.analysis.report.aligned_numbers import HIDE, SHOW, aligned, aligned_estimates, aligned_values
@@ -114,6 +115,7 @@ def _by_allocator(
     marks = pl.lit("")
     if rough_column(metric) in rows:
         marks = pl.when(rough_column(metric)).then(pl.lit("†")).otherwise(marks)
+    if count_column(metric) in rows:
         marks += pl.when(_has_fewer_drops(metric)).then(pl.lit("‡")).otherwise(pl.lit(""))
     rows = on_every_value(rows, keys)
     points = rows.select(keys).unique().sort(keys).rows() if keys else [()]
@@ -180,6 +182,8 @@ def links_latex(links: pl.DataFrame, varying: Sequence[str]) -> bytes:
     tabulars += _by_allocator(links, keys, "mmwave_percent", Scale("Links on mm-wave bands (%)"), decimals=1)
     if (links["off_percent"] > 0).any():
         tabulars += _by_allocator(links, keys, "off_percent", Scale("Links that are off (%)"), decimals=1)
+    if (links["rough_intervals"] != "").any():
+        tabulars.append(_small_print(f"†{ROUGH}"))
     return _stacked(tabulars)
 
 

@@ -1,13 +1,14 @@
 """Tables for the terminal and the page, and for spreadsheets. A user's text stays text in each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from hcnsim.analysis.estimates.gains import ENDS
 from hcnsim.analysis.estimates.moments import RATE
-from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column, rough_column
+from hcnsim.analysis.estimates.statistics import rough_column
+from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column
 from hcnsim.analysis.labels import ROUGH, Scale, estimate, plain
 from hcnsim.analysis.store.columns import METRICS
 from hcnsim.analysis.store.series import View
@@ -78,6 +79,10 @@ def summary_table(summary: Summary, view: View) -> Table:
         )
         columns[scale.label] = _marked(gains, SHOWN_GAIN, scale, "+")
         columns["Paired drops"] = [f"{drops:,}" if drops else "" for drops in gains[count_column(SHOWN_GAIN)]]
+    return _with_note(columns, text_columns)
+
+
+def _with_note(columns: Mapping[str, Sequence[str]], text_columns: int) -> Table:
     rows = list(zip(*columns.values(), strict=True))
     has_marks = any(cell.endswith(" †") for row in rows for cell in row[text_columns:])
     return Table(list(columns), rows, text_columns, [f"† {ROUGH}"] if has_marks else [])
@@ -94,8 +99,8 @@ def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:
         ("sinr_db_p5", Scale("5th pct. SINR", "dB")),
         ("rate_bps_p5", Scale("5th pct. rate", "bit/s", 2)),
     ):
-        columns[scale.label] = _estimates(links, column, scale)
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns)
+        columns[scale.label] = _marked(links, column, scale)
+    return _with_note(columns, text_columns)
 
 
 def _shares(percents: pl.Series) -> list[str]:

@@ -125,3 +125,53 @@ def test_precision_holds_another_metric_and_no_event_is_not_precise(hcnsim):
     assert "hit the cap of drops=300 with too few values or events of never" in said
     assert "precision_metric=jain_index?" in hcnsim("run", "precision_metric=jain", status=2).err
     assert "no effect without precision" in hcnsim("run", "--dry-run", "drops=1", "precision_metric=jain_index").err
+
+
+def paired(x, y, estimate):
+    blocks = [moments(*sides) for sides in zip(np.split(x, [9, 40], axis=1), np.split(y, [9, 40], axis=1), strict=True)]
+    frame = pl.DataFrame(np.concatenate(blocks), list(MOMENTS), orient="row").cast({"n": pl.Int64})
+    frame = frame.with_columns(sample=np.tile(np.arange(len(x)), 3), metric=pl.lit("system_rate_bps"))
+    return estimate(statistics.merge(frame, ["sample", "metric"]))
+
+
+def test_a_gain_is_marked_by_the_skewness_of_its_paired_differences():
+    rng = np.random.default_rng(5)
+    y = rng.normal(100, 10, (500, 90))
+    x = 1.5 * y + 9 * rng.lognormal(0, 0.6, y.shape)
+    ratio = x.mean(axis=1, keepdims=True) / y.mean(axis=1, keepdims=True)
+    for estimate, differences in (statistics.gain_interval, x - ratio * y), (statistics.difference_interval, x - y):
+        expected = 25 * stats.skew(differences, axis=1) ** 2 > 90
+        assert paired(x, y, estimate)["is_rough"].to_list() == expected.tolist() and 0 < expected.mean() < 0.9
+
+
+def test_an_allocator_that_rarely_departs_from_the_baseline_has_a_rough_gain():
+    rng = np.random.default_rng(6)
+    y = rng.normal(100, 10, (1000, 100))
+    found = paired(y + 20 * (rng.random(y.shape) < 0.02), y, statistics.gain_interval)
+    assert covers(found, 0.4).mean() < 0.9 and found["is_rough"].all()
+
+
+def test_a_rough_gain_is_marked_though_neither_side_is_rough(hcnsim):
+    write("rare.py", "from hcnsim.pipeline import api\ndef of(n, rng): return api.allocators.mmw(n) * (n.drop != 7)")
+    shown = hcnsim(
+        "run", *SMALL, "allocator=mmw", "+allocator.mine._target_=rare.of", "sweep.baseline=mmw", "drops=200"
+    )
+    assert shown.out.count("†") == 2  # the gain, and the note
+    rough = dict(pl.read_csv("outputs/point/summary.csv")[["allocator", "rough_intervals"]].rows())["mine"].split()
+    assert "gain_percent" in rough and "system_rate_bps" not in rough
+    assert pl.read_csv("outputs/point/gains.csv")["rough_intervals"].str.starts_with("gain_percent").all()
+
+
+def test_two_drops_are_always_rough():
+    assert intervals(np.array([[1.0, 2.0]]), "system_rate_bps", blocks=1)["is_rough"].item()
+
+
+@pytest.mark.parametrize(("drops", "pairs", "has_interval", "is_rough"), [(2, 40, 1, 1), (25, 2, 0, 1), (25, 3, 1, 0)])
+def test_a_percentile_of_few_drops_is_rough_and_one_of_few_links_has_no_interval(
+    hcnsim, drops, pairs, has_interval, is_rough
+):
+    sizes = f"scenario.pairs_min={pairs}", f"scenario.pairs_max={pairs}", f"drops={drops}"
+    hcnsim("run", "scenario=link_scheduling", "allocator=all_on", *sizes, "links=true")
+    row = pl.read_csv("outputs/point/links_summary.csv").row(0, named=True)
+    assert (row["sinr_db_p5_ci_low"] is not None, bool(row["rough_intervals"])) == (has_interval, is_rough)
+    assert ("dagger" in Path("outputs/point/links_summary.tex").read_text()) == is_rough
