@@ -14,7 +14,6 @@ from hcnsim.kernels.network.members import Members, OfBatch, OfRates
 from hcnsim.kernels.network.moves import Moves
 from hcnsim.kernels.radio.batches import Batch
 from hcnsim.kernels.radio.gain_tables import Tables, at_shares
-from hcnsim.kernels.radio.rates import score
 from hcnsim.kernels.searching.ledger import NOWHERE
 from hcnsim.kernels.searching.power_updates import best_shares
 
@@ -65,7 +64,7 @@ class Network(Members):
         stack = checked.shape[:-1]
         shape = 1, math.prod(stack)
         shares = None if shares is None else shares.reshape(*shape, self.n_links)
-        values = of_rates(self._batch, score(self._batch.tables, checked.reshape(*shape, self.n_pairs), shares))
+        values = of_rates(self._batch, self._batch.score(checked.reshape(*shape, self.n_pairs), shares))
         return values.reshape(stack + values.shape[2:])[()]
 
     def with_weights(self, weights: ArrayLike) -> Self:

@@ -15,7 +15,6 @@ from hcnsim.kernels.network.members import Members, OfBatch, OfRates
 from hcnsim.kernels.network.network import Network
 from hcnsim.kernels.network.padding import Padding, read_only
 from hcnsim.kernels.radio.batches import Batch
-from hcnsim.kernels.radio.rates import score
 
 
 class Memory(NamedTuple):
@@ -119,7 +118,7 @@ class Networks(Members):
         """Batch by batch: padding would change the order of a sum, and so its last digits."""
         arrays = []
         for batch, (checked, shares) in zip(self._batches, self._checked(bands), strict=True):
-            rates = score(batch.tables, checked[:, None], None if shares is None else shares[:, None])
+            rates = batch.score(checked[:, None], None if shares is None else shares[:, None])
             arrays.append(of_rates(batch, rates)[:, 0])
         return self._padding.joined(arrays, axes)
 

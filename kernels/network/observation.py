@@ -20,9 +20,9 @@ def feature_names(n_bands: int) -> tuple[str, ...]:
     return *(f"{name}_{band}" for band in range(n_bands) for name in _OF_BAND), *_OF_PAIR
 
 
-def observed(batch: Batch, packet_bits: float | None) -> NDArray[np.float32]:
+def observed(batch: Batch) -> NDArray[np.float32]:
     """(drop, pair, feature). docs/learning.md says what each feature is."""
-    tables, past = batch.tables, batch.past
+    tables, past, packet_bits = batch.tables, batch.past, batch.constants.packet_bits
     features = np.zeros(
         (len(tables.signal), tables.n_pairs, tables.n_bands * len(_OF_BAND) + len(_OF_PAIR)), np.float32
     )

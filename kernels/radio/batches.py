@@ -9,6 +9,7 @@ from hcnsim.kernels.arrays import Floats, Ints
 from hcnsim.kernels.radio.channel.large_scale import Unfaded
 from hcnsim.kernels.radio.gain_tables import Tables, at_shares
 from hcnsim.kernels.radio.geometry.topology import Topology
+from hcnsim.kernels.radio.rates import Estimate, Rates, score
 from hcnsim.kernels.radio.scenario import FullPower
 from hcnsim.kernels.randomness.streams import Streams
 
@@ -21,6 +22,7 @@ class Constants(NamedTuple):
     n_slots: int
     slot_s: float
     last_moment_s: float = 0.0
+    packet_bits: float | None = None  # None with full buffers
 
 
 class Past(NamedTuple):
@@ -63,6 +65,7 @@ class Batch(NamedTuple):
     constants: Constants
     unfaded: Unfaded | None = None  # None where the tables have no fading
     past: Past = NO_PAST
+    estimate: Estimate | None = None  # by which links choose their rates. Only a batch as it truly is has one
 
     def select(self, rows: Ints | slice) -> "Batch":
         return Batch(
@@ -72,10 +75,14 @@ class Batch(NamedTuple):
             self.constants,
             self.unfaded and self.unfaded.select(rows),
             self.past.select(rows),
+            self.estimate and Estimate(self.estimate.tables.select(rows), self.estimate.margin),
         )
 
     def after(self, past: Past) -> "Batch":
-        return Batch(self.topology, self.tables, self.streams, self.constants, self.unfaded, past)
+        return Batch(self.topology, self.tables, self.streams, self.constants, self.unfaded, past, self.estimate)
+
+    def score(self, pair_bands: Ints, shares: Floats | None) -> Rates:
+        return score(self.tables, pair_bands, shares, self.estimate)
 
     def weighted_tables(self) -> Tables:
         """The tables in which the built-in allocators maximise the sum of the rates. An empty queue sends nothing."""

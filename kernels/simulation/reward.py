@@ -15,22 +15,25 @@ from hcnsim.kernels.simulation.simulation import Simulation
 
 
 class DefaultReward(NamedTuple):
-    """Its units are typical rates with every pair on, at full power and spread over the bands."""
+    """Its units are typical rates. The first two are with every pair on, at full power and spread over the bands."""
 
     system_bps: float
     pair_bps: float  # of one pair
-    users_bps: float  # of all the users together; 0 if there are none
+    users_bps: float  # of all the users together, while no pair sends; 0 if there are none
 
     @classmethod
     def of(cls, simulation: Simulation) -> "DefaultReward":
         """From the first slot of some drops, to two digits."""
-        pairs_bps, users_bps, n_pairs, drops = 0.0, 0.0, 0, 0
+        system_bps, pairs_bps, users_bps, n_pairs, drops = 0.0, 0.0, 0.0, 0, 0
         for batch in simulation.batches(true=True):
             tables, count = batch.tables, len(batch.streams.drops)
-            rates = score(tables, np.tile(np.arange(tables.n_pairs)[::-1] % tables.n_bands, (count, 1, 1)))
-            pairs_bps, users_bps = pairs_bps + rates.d2d_rate_bps.sum(), users_bps + rates.cellular_rate_bps.sum()
+            bands = np.tile(np.arange(tables.n_pairs)[::-1] % tables.n_bands, (count, 1, 1))
+            all_on, all_off = score(tables, bands), score(tables, bands, np.zeros(bands.shape))
+            system_bps += all_on.system_rate_bps.sum()
+            pairs_bps += all_on.d2d_rate_bps.sum()
+            users_bps += all_off.cellular_rate_bps.sum()
             n_pairs, drops = n_pairs + count * tables.n_pairs, drops + count
-        units = (pairs_bps + users_bps) / drops, pairs_bps / max(n_pairs, 1), users_bps / drops
+        units = system_bps / drops, pairs_bps / max(n_pairs, 1), users_bps / drops
         system_bps, pair_bps, users_bps = (float(f"{unit:.2g}") for unit in units)
         return cls(system_bps or 1.0, pair_bps or 1.0, users_bps)
 
@@ -55,14 +58,15 @@ def _with_traffic(
 ) -> Floats:
     """A pair earns 1 in a slot that leaves its queue empty, and otherwise less, the lower its rate.
 
-    With cellular users, the mean of that over the pairs is one half of the reward, and their rate the other.
+    With cellular users, the mean of that over the pairs is three quarters of the reward, and their rate the rest. If
+    they counted for much more, a learner with a short horizon would settle for silence.
     """
     drops, n_pairs = queue_bits.shape
     rewards = np.zeros(drops)
     for drop in range(drops):
         for pair in range(n_pairs):
             is_empty, own_bps = served_bits[drop, pair] >= queue_bits[drop, pair], rate_bps[drop, pair]
-            rewards[drop] += (1.0 if is_empty else own_bps / (own_bps + 2 * pair_bps)) / n_pairs
+            rewards[drop] += (1.0 if is_empty else own_bps / (own_bps + pair_bps)) / n_pairs
         if users_bps:
-            rewards[drop] = (rewards[drop] + rate_bps[drop, n_pairs:].sum() / users_bps) / 2
+            rewards[drop] = 0.75 * rewards[drop] + 0.25 * rate_bps[drop, n_pairs:].sum() / users_bps
     return rewards

@@ -8,7 +8,7 @@ import numpy as np
 from hcnsim.kernels.arrays import Flags, Floats
 from hcnsim.kernels.radio.answer import Answer
 from hcnsim.kernels.radio.batches import Batch
-from hcnsim.kernels.radio.rates import Estimate, Rates, score
+from hcnsim.kernels.radio.rates import Rates
 from hcnsim.kernels.simulation.queues import Flow, TrafficTotals
 from hcnsim.kernels.simulation.usage import Usage, usage_in_slot
 
@@ -43,12 +43,10 @@ class Scored(NamedTuple):
         return is_under
 
 
-def scored(
-    seen: Batch, true: Batch, answers: Sequence[Answer], has_data: Flags | None = None, margin: float | None = None
-) -> Scored:
-    """A pair without data is off, whatever the answer says. With a `margin`, links choose their rates by `seen`."""
+def scored(seen: Batch, true: Batch, answers: Sequence[Answer], has_data: Flags | None = None) -> Scored:
+    """A pair without data is off, whatever the answer says."""
     # A bound holds only for the rates that it was proven for.
-    if true is not seen or true.constants.n_slots > 1 or has_data is not None or margin:
+    if true is not seen or true.constants.n_slots > 1 or has_data is not None:
         answers = [one if one.upper_bound_bps is None else one._replace(upper_bound_bps=None) for one in answers]
     n_pairs, (drops, _, n_links) = true.tables.n_pairs, true.tables.signal.shape
     bands, shares = np.empty((drops, len(answers), n_pairs), np.int64), None
@@ -60,5 +58,4 @@ def scored(
             shares[:, policy, : answer.power_share.shape[1]] = answer.power_share
     if shares is not None and has_data is not None:
         shares[..., :n_pairs] *= has_data
-    rates = score(true.tables, bands, shares, Estimate(seen.tables, margin) if margin else None)
-    return Scored(seen, true, answers, rates, has_data)
+    return Scored(seen, true, answers, true.score(bands, shares), has_data)

@@ -55,10 +55,10 @@ class Simulation:
 
     def step(self, *answers: Sequence[Answer]) -> list[Scored]:
         """Scores the answers of each policy, and goes on to the next slot. With no answers, only time passes."""
-        slots, margin = [], self.scenario.rate_margin
+        slots = []
         if answers:
             for (world, account), of_batch in zip(self._books, zip(*answers, strict=True), strict=True):
-                slots.append(scored(world.seen(self.slot), world.true(self.slot), of_batch, account.has_data(), margin))
+                slots.append(scored(world.seen(self.slot), world.true(self.slot), of_batch, account.has_data()))
             # Only now, so that an error leaves no trace.
             slots = [account.add(slot) for (_, account), slot in zip(self._books, slots, strict=True)]
         self.slot += 1

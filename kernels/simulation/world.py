@@ -16,6 +16,7 @@ from hcnsim.kernels.radio.gain_tables import Tables
 from hcnsim.kernels.radio.geometry.motion import Motion
 from hcnsim.kernels.radio.geometry.placement import draw_devices
 from hcnsim.kernels.radio.imperfect_knowledge import estimated
+from hcnsim.kernels.radio.rates import Estimate
 from hcnsim.kernels.simulation.plans import BatchPlan
 
 
@@ -29,7 +30,8 @@ class World:
     def __init__(self, plan: BatchPlan) -> None:
         s, streams = self._scenario, self._streams = plan.scenario, plan.streams
         start = draw_devices(s, streams, plan.stations_m, plan.pairs, plan.places)
-        self._constants = Constants(s.full_power_w, _outlines(plan), s.slots, s.slot_s, s.last_moment_s)
+        packet_bits = float(s.packet_bits) if s.has_traffic else None
+        self._constants = Constants(s.full_power_w, _outlines(plan), s.slots, s.slot_s, s.last_moment_s, packet_bits)
         self._rows = np.arange(len(streams.drops))
 
         self._motion, self._topology, self._steps_moved = Motion(s, start, streams), start, 0
@@ -58,7 +60,10 @@ class World:
             self._move_to(scored_at)
             self._fade_to(scored_at if s.fading_known == "aged" else slot)
             true = self._batch(slot, has_fading=s.fades)
-            self._true = seen if true.tables is seen.tables else true
+            if margin := s.rate_margin:
+                self._true = true._replace(estimate=Estimate(seen.tables, margin))
+            else:
+                self._true = seen if true.tables is seen.tables else true
         return self._true
 
     def _estimate(self, slot: int) -> Batch:

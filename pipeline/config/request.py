@@ -162,7 +162,7 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
 def _plotted_metric(sweep: SweepSettings, composed: Composed, points: Sequence[Point]) -> str:
     """With traffic, rates are only what the links could carry."""
     is_named = sweep.metric != RATE or "sweep.metric" in {*keys_set(composed.overrides), *composed.in_files}
-    return "throughput_bps" if not is_named and all(point.outline.has_traffic for point in points) else sweep.metric
+    return "throughput_bps" if not is_named and any(point.outline.has_traffic for point in points) else sweep.metric
 
 
 def _sections(composed: Composed) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from hcnsim.analysis.store.selection import Selection
 
 STILL_WAITING = (
     "Over a tenth of the packets still wait when a drop ends. mean_delay_s leaves those out, and so depends on "
-    "scenario.slots. Use more slots or less load, or set scenario.deadline_s."
+    "scenario.slots. Use more slots or less load, or a deadline that is short beside the drop."
 )
 
 

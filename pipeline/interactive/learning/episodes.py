@@ -48,7 +48,7 @@ class Episodes:
         if action_space is None and n_bands * len(shares) == 1:
             source.warn("This scenario has only one band, so there is nothing to learn. Add power_shares=(0, 1).")
         self._source, self._count = source, len(source.checked(count))
-        self.rules = Rules(s.most_pairs, n_bands, shares, s.packet_bits if s.has_traffic else None, observe, act)
+        self.rules = Rules(s.most_pairs, n_bands, shares, observe, act)
         self._reward = reward or self._default_reward()
 
         self._simulation: Simulation | None = None
@@ -78,6 +78,8 @@ class Episodes:
     def reset(self, rng: np.random.Generator, options: dict[str, Any] | None) -> Observations:
         """`options={"drop": k}` gives the drops of a run from k on. Otherwise they are training drops."""
         first = (options or {}).get("drop")
+        for name in (options or {}).keys() - {"drop", "reset_mask"}:
+            self._source.warn(f"reset knows no option {name}, and ignores it. For a drop of a run, use 'drop'.")
         first = (
             int(rng.integers(FIRST_TRAINING_DROP, MAX_DROPS - self._count)) if first is None else checked_drop(first)
         )

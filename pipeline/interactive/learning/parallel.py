@@ -1,7 +1,7 @@
 """The environment for PettingZoo: an episode is a drop, and each of its pairs is an agent."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium
@@ -14,6 +14,15 @@ from hcnsim.pipeline.interactive.learning.episodes import Episodes
 from hcnsim.pipeline.interactive.learning.rules import Observations, SlotPolicyAllocator
 
 _TRIES = 100  # for a training drop that has pairs
+
+
+def _as_one_drop(space: gymnasium.Space[Any], actions: list[Any]) -> Any:
+    """The actions of all pairs in the form that a vector gets: (drop, pair, ...) for each part of the space."""
+    if isinstance(space, gymnasium.spaces.Dict):
+        return {name: _as_one_drop(part, [one[name] for one in actions]) for name, part in space.items()}
+    if isinstance(space, gymnasium.spaces.Tuple):
+        return tuple(_as_one_drop(part, [one[index] for one in actions]) for index, part in enumerate(space))
+    return np.array([actions])
 
 
 class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
@@ -63,12 +72,14 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         agents = self.agents
         if not agents:
             raise gymnasium.error.ResetNeeded("No agent is left. Call reset().")
+        if not isinstance(actions, Mapping):
+            raise InputError(f"Give a dict with an action for each of env.agents, not a {type(actions).__name__}.")
         try:
             given = [actions[agent] for agent in agents]
         except KeyError as error:
             raise InputError(f"There is no action for {error.args[0]}. Give one for each of env.agents.") from None
         padding = given[:1] * (len(self.possible_agents) - len(agents))  # which is ignored
-        self._observations, rewards = self._episodes.step([given + padding])
+        self._observations, rewards = self._episodes.step(_as_one_drop(self._episodes.action_space, given + padding))
         if is_over := self._episodes.is_over:
             self.agents = []
         return (

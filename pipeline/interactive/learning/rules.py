@@ -17,7 +17,7 @@ from hcnsim.pipeline.plugins.batching import batched
 
 Observations = NDArray[np.float32]  # (drop, pair, feature)
 Observe = Callable[[Networks], Any]
-Act = Callable[[Networks, NDArray[Any]], Any]
+Act = Callable[[Networks, Any], Any]
 
 
 # The names and fields of these two classes are part of the ids of stored rows.
@@ -26,15 +26,13 @@ class Rules:
     most_pairs: int  # to which all drops are padded
     n_bands: int
     power_shares: tuple[float, ...]
-    packet_bits: float | None  # None with full buffers
     observe: Observe | None = None
     act: Act | None = None
 
     def observations(self, networks: Networks) -> Observations:
         """Finite, and 0 for the padding."""
         if self.observe is None:
-            of_batches = (observed(batch, self.packet_bits) for batch in networks._batches)
-            return networks._padding.joined(of_batches, "pair feature")
+            return networks._padding.joined(map(observed, networks._batches), "pair feature")
         values, mask = np.asarray(self.observe(networks)), networks.pair_mask
         if values.ndim != 3 or values.shape[:2] != mask.shape or values.dtype.kind not in "biuf":
             raise InputError(
@@ -45,6 +43,8 @@ class Rules:
 
     def allocation(self, networks: Networks, actions: Any) -> Any:
         """What the actions, (drop, pair), stand for. Those of the padding are ignored."""
+        if self.act and isinstance(actions, dict | tuple):  # of a space with several parts
+            return self.act(networks, actions)
         actions, mask = np.asarray(actions), networks.pair_mask
         if (actions.shape[:2] if self.act else actions.shape) != mask.shape:
             raise InputError(f"Give an action for each drop and pair, shape {mask.shape}, not {actions.shape}.")

@@ -149,7 +149,7 @@ def test_the_default_features_are_what_the_manual_says():
         assert set(feature["last_power_share_1"]) <= {0, np.float32(0.3)}
 
 
-def test_a_wrong_action_or_reward_is_named():
+def test_a_wrong_action_or_reward_is_named(capsys):
     envs, env = api.vector_env(FULL, num_envs=2), api.parallel_env(FULL)
     envs.reset(seed=0), env.reset(seed=0)
     for actions, words in ((np.full((2, 6), 99), "99"), (np.full((2, 6), 0.5), "0.5"), (np.zeros(6, int), "shape")):
@@ -158,6 +158,10 @@ def test_a_wrong_action_or_reward_is_named():
     assert envs.networks.slot == 0
     with pytest.raises(api.InputError, match="pair_0"):
         env.step({})
+    with pytest.raises(api.InputError, match="dict"):
+        env.step([1, 1])
+    env.reset(options={"drops": 3})
+    assert "no option drops" in capsys.readouterr().err
     for reward, words in ((lambda *_: 1.0, "shape"), (lambda *_: np.full(2, np.nan), "reward")):
         with pytest.raises(api.InputError, match=words):
             episode(api.vector_env(FULL, num_envs=2, reward=reward), seed=0)
@@ -170,3 +174,37 @@ def test_a_missing_library_is_named(monkeypatch, make, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(api.RunError, match=f"pip install {library}"):
         make(FULL)
+
+
+def test_a_policy_counts_the_packets_of_the_run_that_it_is_in():
+    def if_a_packet_waits(observations):
+        return 6 + (observations[..., -3] > 0.99)  # on a mm-wave band
+
+    smaller = *QUEUED, "scenario.packet_bits=1e3", "allocator=[]", "drops=3"
+    envs = {name: api.vector_env(one, num_envs=1, power_shares=(0, 1)) for name, one in (("a", FULL), ("b", smaller))}
+    rows = run(*smaller, allocators={name: one.as_allocator(if_a_packet_waits) for name, one in envs.items()})
+    assert rows.group_by("drop").n_unique()["throughput_bps"].max() == 1 and rows["throughput_bps"].min() > 0
+
+
+@pytest.mark.parametrize(("kind", "keys"), [(dict, ("band", "share")), (tuple, (0, 1))])
+def test_an_action_of_several_parts(kind, keys):
+    parts = gymnasium.spaces.Discrete(2), gymnasium.spaces.Box(0, 1, ())
+    options = {
+        "action_space": gymnasium.spaces.Dict(band=parts[0], share=parts[1])
+        if kind is dict
+        else gymnasium.spaces.Tuple(parts),
+        "act": lambda networks, actions: api.Allocation(*(actions[key] for key in keys)),
+        "reward": lambda networks, outcome: outcome.allocation.power_share,
+    }
+    envs, env = api.vector_env(FULL, num_envs=3, **options), api.parallel_env(FULL, **options)
+    mask, actions = envs.reset()[1]["pair_mask"], envs.action_space.sample()
+    np.testing.assert_allclose(envs.step(actions)[4]["pair_reward"], actions[keys[1]] * mask)
+    actions = {agent: env.action_space(agent).sample() for agent in env.reset()[0]}
+    assert env.step(actions)[1] == pytest.approx({agent: float(action[keys[1]]) for agent, action in actions.items()})
+
+
+def test_under_the_default_reward_silence_is_worth_a_quarter():
+    crowded = "scenario.cells=1", "scenario.mmwave_bands=0", "scenario.pairs_min=8", "scenario.traffic=periodic"
+    envs = api.vector_env(crowded, num_envs=50, power_shares=(0, 1))
+    envs.reset(seed=0)
+    assert envs.step(np.zeros(envs.action_space.shape, int))[1].mean() == pytest.approx(0.25, rel=0.15)

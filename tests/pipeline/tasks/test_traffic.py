@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import polars as pl
 import pytest
-from support import SMALL, comparable, run, scenario
+from support import SMALL, comparable, request_for, run, scenario
 
 from hcnsim.kernels import allocators
 from hcnsim.kernels.radio.arrivals import Arrivals
@@ -230,3 +230,20 @@ def test_what_has_no_allocator_has_no_queues():
 def test_packets_that_still_wait_are_spoken_of(hcnsim, bits, warns):
     said = hcnsim("run", *BUSY, "allocator=mmw", "drops=5", f"scenario.packet_bits={bits}", "executor=inline").err
     assert ("still wait" in said) == warns
+
+
+def test_a_metric_and_a_scored_network_know_of_failures():
+    def rate(network, allocation):
+        return network.system_rate_bps(allocation)
+
+    settings = *SMALL, "scenario.gain_error_db=3", "scenario.link_adaptation=estimated", "scenario.rate_margin_db=1"
+    stored_bps = run(*settings, "allocator=greedy", "drops=6").sort("drop")["system_rate_bps"]
+    measured = run(*settings, "allocator=greedy", "drops=6", metrics={"rate": rate}, table="metrics").sort("drop")
+    seen, scored = (api.networks(settings, drops=range(6), scored=flag) for flag in (False, True))
+    np.testing.assert_allclose(
+        [measured["value"], scored.system_rate_bps(api.allocators.greedy(seen))], [stored_bps] * 2
+    )
+
+
+def test_a_sweep_with_any_traffic_plots_the_throughput():
+    assert request_for("+sweep.over.traffic=[full_buffer,poisson]").origin.view.metric == "throughput_bps"
