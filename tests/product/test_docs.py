@@ -116,6 +116,13 @@ def test_the_stepped_example_gets_better_from_slot_to_slot(capsys):
     assert len(rates) == 6 and rates[-1] > 1.2 * rates[0]
 
 
+def test_the_vehicle_study_meets_the_figures_of_its_authors_code(capsys, monkeypatch):
+    monkeypatch.syspath_prepend(".")
+    runpy.run_path("vehicles.py", run_name="__main__")
+    found = np.array(re.findall(r"([\d.]+) ± ([\d.]+)", capsys.readouterr().out), float)
+    assert (abs(found[:, 0] - [31.97, 76.0, 35.06, 96.0]) < 3 * np.sqrt(2) * found[:, 1]).all()
+
+
 def test_the_training_data_has_no_drop_of_an_ordinary_run():
     names = runpy.run_path("training_data.py")
     assert names["networks"].drop.min() == 10_000_000 and names["targets"].shape == names["features"].shape[:2]

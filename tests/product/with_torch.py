@@ -1,6 +1,8 @@
 """The tests that need PyTorch. Run by `make test-torch`."""
 
+import re
 import runpy
+import shutil
 import sys
 
 import numpy as np
@@ -109,3 +111,11 @@ def test_default_ppo_learns_from_scaled_rewards():
     random_bps = networks.system_rate_bps(api.allocators.hcn(networks)).mean()
     print(f"PPO {learned_bps / 1e9:.0f} Gbit/s, random choices {random_bps / 1e9:.0f}")
     assert learned_bps > 1.1 * random_bps
+
+
+@pytest.mark.parametrize(("example", "effort"), [("train_vehicles", 40), ("stock_learner", 300_000)])
+def test_a_shared_policy_learns_to_deliver_the_vehicles_packets(example, effort):
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    said = command("-c", f"import {example}; {example}.main({effort}, drops=300)", program=(sys.executable,))
+    at_random, _, learned = map(float, re.findall(r"([\d.]+) ± [\d.]+% delivered", said.out))
+    assert learned > at_random + 10 and "warning" not in said.err
