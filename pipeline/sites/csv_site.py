@@ -8,6 +8,7 @@ from pathlib import Path
 from hcnsim.kernels.radio.scenario import MAX_LINKS
 from hcnsim.pipeline.errors import InputError, suggest
 from hcnsim.pipeline.sites.csv_sheet import Numbers, Row, first_lines, is_number, rows_under, too_wide
+from hcnsim.pipeline.sites.reference_systems import is_in_degrees
 from hcnsim.pipeline.sites.site_file import (
     MOST_NAMED,
     BadRow,
@@ -110,10 +111,12 @@ def _entry(row: Row, header: Header, numbers: Numbers) -> Entry:
 
 def _of_point(cell: str) -> Coordinates:
     found = POINT.fullmatch(cell)
-    if not found or not all(map(is_number, found.groups())):
+    if not found or not all(map(is_number, found.group("lat", "lon"))):
         raise BadRowError(f"{cell[:40]!r} is not of the form POINT(16.37 48.2).")
+    if found["system"] and not is_in_degrees(found["system"]):
+        raise BadRowError(f"SRID={found['system'][:12]} is not in degrees. Export the list in WGS84, EPSG:4326.")
     try:
-        return checked_degrees(float(found[2]), float(found[1]), ("the latitude", "the longitude"))
+        return checked_degrees(float(found["lat"]), float(found["lon"]), ("the latitude", "the longitude"))
     except BadRowError as error:
         raise BadRowError(f"{error} A POINT has the longitude first, and no metres.") from None
 

@@ -1,7 +1,6 @@
 """The points of a GeoJSON file, each as a station."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,12 +8,10 @@ from typing import Any
 
 from hcnsim.kernels.radio.scenario import MAX_LINKS
 from hcnsim.pipeline.errors import InputError
+from hcnsim.pipeline.sites.reference_systems import is_in_degrees
 from hcnsim.pipeline.sites.site_file import BadRow, BadRowError, Coordinates, Entry, SiteFile, checked_degrees, too_many
 
 _LINES_AND_AREAS = ("LineString", "MultiLineString", "Polygon", "MultiPolygon")
-# EPSG keeps 4000 to 4999 mostly for datums in degrees; the few in metres fail the range of a latitude, and 4807 is in
-# grads. A datum moves all stations of a city alike, so distances hold.
-_IN_DEGREES = re.compile(r"CRS:?(84|83|27)|\b(?!4807)(4\d{3}|3824|3906|5340|6318|6365|6668|6706|7843|7844)\b")
 
 
 def read_geojson(path: Path, text: str, *, is_whole: bool) -> SiteFile:
@@ -49,7 +46,7 @@ def _features(path: Path, text: str) -> list[Any]:
     features = (top.get("features") if top.get("type") == "FeatureCollection" else [top]) if type(top) is dict else None
     if not isinstance(features, list) or "type" not in top:
         raise InputError(f"{path} is JSON, but not GeoJSON. Export it as GeoJSON or CSV.")
-    if top.get("crs") and not _IN_DEGREES.search(crs := json.dumps(top["crs"])):
+    if top.get("crs") and not is_in_degrees(crs := json.dumps(top["crs"])):
         raise InputError(f"{path} has the crs {crs[:100]}. Export it in WGS84 degrees, EPSG:4326.")
     return features
 

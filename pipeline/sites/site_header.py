@@ -10,16 +10,24 @@ from hcnsim.pipeline.errors import InputError
 from hcnsim.pipeline.sites.csv_sheet import Line, is_number
 
 METRES, DEGREES = ("x_m", "y_m"), ("lat", "lon")
-_DEGREES_NAME = re.compile(r"(rx_)?(?:(lat|latitude)|lon|lng|long|longitude)(?:_deg|_degrees|_dd|_wgs_?84)?")
-# Some also mean a plain length, so they count only where no column has an English name.
+_DEGREES_NAME = re.compile(r"(\w+?_)??(?:(lat|latitude)|lon|lng|long|longitude)(?:_deg|_degrees|_dd|_wgs_?84)?")
+# Some also mean a plain length, so they count only where no column has an English name or holds a POINT.
 _OTHER_LANGUAGES = {
     "lat": "latitud latitudine breite breitengrad breedtegraad breddegrad leveysaste szerokość_geograficzna",
     "lon": "longitud longitudine länge laenge längengrad laengengrad lengtegraad lengdegrad længdegrad pituusaste "
     "długość_geograficzna",
 }
-POINT = re.compile(r"(?:srid=\d+;)?point ?z? ?\( ?([-+]?[\d.]+) ([-+]?[\d.]+)(?: [-+]?[\d.]+)? ?\)", re.IGNORECASE)
-_PART_OF_AN_ANGLE = re.compile(r"(lat|latitude)_(min|minutes|sec|seconds|dir|direction)")
+POINT = re.compile(
+    r"(?:srid=(?P<system>\d+); ?)?point ?z? ?\( ?(?P<lon>[-+\d.e]+) (?P<lat>[-+\d.e]+)(?: [-+\d.e]+)? ?\)",
+    re.IGNORECASE,
+)
+_PART_OF_AN_ANGLE = re.compile(
+    r"(\w+_)?(lat|latitude|lon|lng|long|longitude)_?(min(ute)?s?|sec(ond)?s?|dir(ection)?|hem(i|isphere)?|ref|n_?s|e_?w|m|s)"
+    r"|hemisphere|n_s|e_w"
+)
+_MINUTES, _SECONDS = {"min", "minute", "minutes"}, {"sec", "second", "seconds"}
 _WHOLE_PLACE = re.compile(r"(geo_?)?(coord(inate)?s?|point(_2d)?)|(the_)?geom(etry)?|wkt|shape|lat_?lo?ng?")
+_NOT_THE_PLACE = "min_", "max_", "delta_", "d_"
 _MOST_NAMES_SHOWN = 12
 
 
@@ -63,14 +71,15 @@ def find_header(path: Path, lines: Iterable[Line]) -> Header:
         if {"kind", "cell", *METRES} <= set(line.names):
             return Header(line, line.names, METRES)
         seen.append(line)
+    of_points = _above_points(seen)
     for line in sorted(seen, key=lambda line: "".join(line.cells).lstrip().startswith("#")):  # comments last
-        for place, names in ((METRES, line.names), (DEGREES, _with_short_names(line))):
+        for place, names in ((METRES, line.names), (DEGREES, _with_short_names(line, guesses=not of_points))):
             if not set(place) <= set(names):
                 continue
-            if place == DEGREES and (name := next(filter(_PART_OF_AN_ANGLE.fullmatch, names), None)):
+            if place == DEGREES and (name := _part_of_an_angle(names)):
                 raise InputError(
-                    f"{path}, line {line.number}: with {name}, the places are in degrees, minutes and seconds. "
-                    "Give decimal degrees, in columns named lat and lon."
+                    f"{path}, line {line.number}: with {name}, the places seem to be in degrees, minutes and seconds, "
+                    "or to have no sign. Give signed decimal degrees in columns named lat and lon, and remove that one."
                 )
             if "kind" in names and "cell" not in names:
                 raise InputError(
@@ -78,9 +87,17 @@ def find_header(path: Path, lines: Iterable[Line]) -> Header:
                     "Add it, or rename the column kind if every row is a station."
                 )
             return Header(line, names, place)
-    if header := _above_points(seen):
-        return header
+    if of_points:
+        return of_points
     raise _what_is_missing(path, seen)
+
+
+def _part_of_an_angle(names: Sequence[str]) -> str | None:
+    """A column that holds minutes, seconds or a hemisphere. Minutes alone could as well be a time."""
+    parts = [name for name in names if _PART_OF_AN_ANGLE.fullmatch(name)]
+    if _SECONDS & set(names):
+        parts += _MINUTES & set(names)
+    return min(parts, default=None)
 
 
 def _above_points(lines: Sequence[Line]) -> Header | None:
@@ -95,13 +112,21 @@ def _above_points(lines: Sequence[Line]) -> Header | None:
     return None
 
 
-def _with_short_names(line: Line) -> list[str]:
-    matches = [(name, _DEGREES_NAME.fullmatch(name)) for name in line.names]
-    names = [(match[1] or "") + ("lat" if match[2] else "lon") if match else name for name, match in matches]
-    if set(names).isdisjoint(DEGREES):
-        short = {word: name for name, words in _OTHER_LANGUAGES.items() for word in words.split()}
-        return [short.get(name.removesuffix("_wgs84"), name) for name in names]
-    return names
+def _with_short_names(line: Line, *, guesses: bool = True) -> list[str]:
+    """With `guesses`, a file without plain names may have one pair such as bs_lat and bs_long, or foreign names."""
+    matches = [match for name in line.names if (match := _DEGREES_NAME.fullmatch(name))]
+    others = [match for match in matches if match[1] != "rx_"]
+    is_one_pair = len(others) == 2 and others[0][1] == others[1][1] and others[0][1] not in (None, *_NOT_THE_PLACE)
+    own = others[0][1] if guesses and is_one_pair else ""
+    short = {
+        match[0]: ("rx_" if match[1] == "rx_" else "") + ("lat" if match[2] else "lon")
+        for match in matches
+        if (match[1] or "") in (own, "rx_")
+    }
+    if guesses and set(short.values()).isdisjoint(DEGREES):
+        foreign = {word: name for name, words in _OTHER_LANGUAGES.items() for word in words.split()}
+        return [foreign.get(name.removesuffix("_wgs84"), short.get(name, name)) for name in line.names]
+    return [short.get(name, name) for name in line.names]
 
 
 def _what_is_missing(path: Path, lines: Sequence[Line]) -> InputError:
