@@ -6,14 +6,14 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl
 
 import pyarrow.fs
 
-from hcnsim.analysis.store.files.aws_settings import aws_settings, proxy_for
+from hcnsim.analysis.store.files.aws_settings import aws_settings, proxy_for, state_of_settings
 from hcnsim.analysis.store.store_errors import UnusableFolderError
 
 Answer = TypeVar("Answer")
@@ -120,7 +120,7 @@ class Bucket:
         return "Check the bucket, endpoint and credentials."
 
     def _client(self, retries: int = 0) -> Any:
-        return _client(self, _experience(self).region, retries)
+        return _client(self, _experience(self).region, retries, state_of_settings())
 
     def _url(self, region: str) -> str:
         """Where its requests go."""
@@ -196,16 +196,18 @@ def _experience(bucket: Bucket) -> _Experience:
     return _Experience(bucket.presumed_region)
 
 
-@functools.cache
-def _client(bucket: Bucket, region: str, retries: int) -> Any:
+@functools.lru_cache(maxsize=32)
+def _client(bucket: Bucket, region: str, retries: int, settings: Hashable) -> Any:
     """One for all tasks of a worker, which so keeps its connections. Each machine has its own way out."""
+    aws = aws_settings()
     return pyarrow.fs.S3FileSystem(
+        **aws.keys,
         endpoint_override=bucket.endpoint,
         region=region,
         scheme=bucket.scheme,
         force_virtual_addressing=bucket.virtual_addressing,
         proxy_options=proxy_for(bucket._url(region)),
-        tls_ca_file_path=aws_settings().ca_bundle,
+        tls_ca_file_path=aws.ca_bundle,
         connect_timeout=10,
         request_timeout=SILENCE_S,
         allow_delayed_open=True,  # a small file takes one request, not three

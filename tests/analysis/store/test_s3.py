@@ -271,6 +271,41 @@ def test_a_profile_is_read_as_boto3_reads_it(s3, closed_port, profile, monkeypat
     assert ours == theirs
 
 
+def test_one_profile_gives_the_endpoint_and_the_keys_and_a_change_takes_effect(s3, closed_port, monkeypatch):
+    def keys(**of_profiles):
+        section = "[{0}]\naws_access_key_id = {1}\naws_secret_access_key = secret\naws_session_token = token-{1}\n"
+        write("credentials", "".join(section.format(*one) for one in of_profiles.items()))
+
+    def sent():
+        Folder.at("s3://bucket/study").files()
+        headers = s3.requests[-1].headers
+        return headers["Authorization"].split("=")[1].split("/")[0], headers["X-Amz-Security-Token"]
+
+    write("config", f"[profile a]\nendpoint_url = http://{closed_port}\n[profile b]\nendpoint_url = {s3.url}\n")
+    for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
+    for name, value in {"CONFIG_FILE": "config", "SHARED_CREDENTIALS_FILE": "credentials"}.items():
+        monkeypatch.setenv(f"AWS_{name}", str(Path(value).absolute()))
+    monkeypatch.setenv("AWS_PROFILE", "a"), monkeypatch.setenv("AWS_DEFAULT_PROFILE", "b")
+    keys(a="A", b="B")
+    assert sent() == ("B", "token-B")
+    keys(a="A", b="NEW")
+    assert sent() == ("NEW", "token-NEW")
+    keys(a="A")
+    with pytest.raises(StoreError, match="AWS_DEFAULT_PROFILE=b has no keys"):
+        Folder.at("s3://bucket/study")
+
+
+def test_a_proxy_that_is_set_later_is_used(s3, closed_port, monkeypatch):
+    folder = Folder.at(f"s3://bucket/study?endpoint_override=http://{closed_port}")
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.delenv("http_proxy", raising=False), monkeypatch.delenv("HTTP_PROXY", raising=False)
+    with mock.patch.object(bucket, "QUIET_S", 0), pytest.raises(StoreError, match="Nothing answers"):
+        folder.files()
+    monkeypatch.setenv("http_proxy", s3.url)
+    assert folder.files() == []
+
+
 def test_a_shard_that_is_replaced_while_it_is_read_is_not_damaged(s3):
     settings = *SMALL, "allocator=mmw"
     run(*settings, "drops=3", "output=s3://bucket/study"), run(*settings, "drops=50", "output=longer")
