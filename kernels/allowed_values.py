@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from typing import Any, get_args, get_type_hints
 
 
-class SettingError(ValueError):
-    """Settings that the model cannot run. The message gives the key, the value and the way out."""
+class InputError(ValueError):
+    """Bad input, found before any work starts. The message gives the key, the value and the way out."""
+
+
+class SettingError(InputError):
+    """Settings that the model cannot run."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hcnsim.analysis.store.store_errors import StoreError, UnusableFolderError
-from hcnsim.kernels.allowed_values import SettingError
-
-
-class InputError(ValueError):
-    """Bad input, found before any work starts. The message gives the key, the value and the way out."""
+from hcnsim.kernels.allowed_values import InputError as InputError
 
 
 class RunError(RuntimeError):
@@ -34,11 +30,11 @@ class UserCodeError(Exception):
 
 
 OUT_OF_MEMORY = "This process is out of memory. Give it more (see ulimit -v), or ask for fewer links or drops at once."
-EXPECTED = (InputError, SettingError, RunError, StoreError)
+EXPECTED = (InputError, RunError, StoreError)
 
 
 def exit_status(error: BaseException) -> int:
-    return 2 if isinstance(error, InputError | SettingError | UnusableFolderError) else 1
+    return 2 if isinstance(error, InputError | UnusableFolderError) else 1
 
 
 def unsupported_platform() -> str | None:
@@ -53,7 +49,8 @@ def unsupported_platform() -> str | None:
 def suggest(word: object, known: Iterable[str], prefix: str = "") -> str:
     """The near miss, or else everything that is allowed."""
     options = list(known)
-    near = [option for option in options if option.startswith(f"{word}_")][:1]
+    near = [option for option in options if option == f"{word}s"]
+    near = near or [option for option in options if option.startswith(f"{word}_")][:1]
     near = near or difflib.get_close_matches(str(word).lower(), options, n=1)
     if near:
         return f"Did you mean {prefix}{near[0]}?"
