@@ -30,8 +30,9 @@ def plan(
     for point, goals_here in by_seeded_point(goals).items():
         stock = [(goal, stored_for(goal)) for goal in goals_here]
         for drops in _stretches(stock):
-            for need, group in _groups(stock, drops.start):
-                share = len(group) / len(goals_here)
+            groups = list(_groups(stock, drops.start))
+            for need, group in groups:
+                share = len(group) / sum(len(one) for _, one in groups)
                 work = _workload(group, need, drops.start, destination(point.folder, need.jobs[0]), share)
                 pieces.append(Piece(work, drops))
     return pieces

@@ -39,7 +39,7 @@ class Workload:
     origins: Mapping[str, Origin]  # by part to fill, the command that asked for it
     jobs: tuple[JobId, ...] = ()  # that want these rows
     outdated_parts: tuple[str, ...] = ()  # whose stored rows go when the new ones come
-    share: float = 1.0  # of the point's allocators: progress counts a drop once, however many workloads it takes
+    share: float = 1.0  # of the allocators that lack these drops, so that progress counts each drop once
 
     @property
     def parts(self) -> tuple[str, ...]:
