@@ -15,7 +15,7 @@ def greedy(tables: Tables, streams: Streams) -> Answer:
     return Answer(place_greedily(tables))
 
 
-@chooses_bands(calls=[hcn])
+@chooses_bands(calls=[hcn], fills=["iterations"])
 def coalition(tables: Tables, streams: Streams) -> Answer:
     """The switch game: from a random start, any pair to any band until no single move helps."""
     from hcnsim.kernels.searching.local_search import switch_until_stable

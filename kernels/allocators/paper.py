@@ -56,7 +56,7 @@ def mmw_1(tables: Tables, streams: Streams) -> Answer:
     return Answer(np.full((len(tables.signal), tables.n_pairs), tables.n_cellular_bands))
 
 
-@chooses_bands(calls=[mmw], check=needs_mmwave)
+@chooses_bands(calls=[mmw], fills=["iterations"], check=needs_mmwave)
 def hcn_heu(
     tables: Tables,
     streams: Streams,

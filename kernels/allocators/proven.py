@@ -47,7 +47,7 @@ def optimal(tables: Tables, streams: Streams) -> Answer:
     )
 
 
-@chooses_bands(slow=True, revision=2, calls=[search], check=_has_convex_rates)
+@chooses_bands(slow=True, revision=2, calls=[search], fills=["upper_bound_bps"], check=_has_convex_rates)
 def certified(
     tables: Tables,
     streams: Streams,

@@ -39,6 +39,8 @@ class Traits(TypedDict, total=False):
     slow: bool
     # It looks at no gain and no weight.
     is_blind: bool
+    # The columns of `drops` that it fills and most others leave null.
+    fills: Sequence[str]
     # Part of its id, and of those of its callers. Raise it, from 1, when it comes to give other answers.
     revision: int
     # The allocators whose answers it uses. A string stands for the one that its parameter of that name chooses.

@@ -21,6 +21,7 @@ from hcnsim.pipeline.config.cases import Allocator, Case, CaseBuilder
 from hcnsim.pipeline.config.composing.compose import Composed, compose
 from hcnsim.pipeline.config.composing.interpolation import Key, with_values
 from hcnsim.pipeline.config.composing.user_configs import packaged, shipped
+from hcnsim.pipeline.config.empty_metrics import what_it_lacks
 from hcnsim.pipeline.config.ignored_settings import ignored_settings
 from hcnsim.pipeline.config.overrides import key_of, keys_set
 from hcnsim.pipeline.config.points import RULES, Point, check_point
@@ -145,6 +146,7 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
         sweep.proposed,
     )
     _check_view(view, settings, cases[0])
+    _check_precision(view, settings, composed, cases)
 
     of_results = [
         text
@@ -161,7 +163,7 @@ def _build(composed: Composed, resolver: Resolver, functions: Functions, pick_po
 
 def _plotted_metric(sweep: SweepSettings, composed: Composed, points: Sequence[Point]) -> str:
     """With traffic, rates are only what the links could carry."""
-    is_named = sweep.metric != RATE or "sweep.metric" in {*keys_set(composed.overrides), *composed.in_files}
+    is_named = sweep.metric != RATE or _is_set("sweep.metric", composed)
     return "throughput_bps" if not is_named and any(point.outline.has_traffic for point in points) else sweep.metric
 
 
@@ -176,6 +178,11 @@ def _sections(composed: Composed) -> dict[str, Any]:
         "sweep", config.get("sweep"), [*rules_of(SweepSettings), "over"]
     )
     config["executor"] = section("executor", config.get("executor"), rules_of(ExecutorSettings))
+    # Hydra reads a sweep's file after the executor's, but the command line must have the last word.
+    if "executor.kind" not in keys_set(composed.overrides):
+        for text in composed.overrides:
+            if key_of(text) == "executor" and (kind := text.partition("=")[2]) in packaged("executor"):
+                config["executor"]["kind"] = kind
     config["scenario"] = section("scenario", config.get("scenario"), RULES)
     config["scenario"] = EARLIER_VALUES | config["scenario"]
     if missing := RULES.keys() - config["scenario"].keys():
@@ -248,8 +255,28 @@ def _check_view(view: View, settings: RunSettings, case: Case) -> None:
             f"sweep.metric={view.metric} counts a pair once for the whole drop, however few slots it spent so. "
             "For shares of the time, plot off_pair_percent or cellular_pair_percent."
         )
-    if settings.precision_metric != RATE and settings.precision is None:
-        warn_of_setting(f"precision_metric={settings.precision_metric} has no effect without precision.")
+
+
+def _check_precision(view: View, settings: RunSettings, composed: Composed, cases: Sequence[Case]) -> None:
+    metric = settings.precision_metric
+    if settings.precision is None:
+        if metric != RATE:
+            warn_of_setting(f"precision_metric={metric} has no effect without precision.")
+        return
+    for case in cases:
+        if need := what_it_lacks(metric, case):
+            where = f" at {case.point.in_words}" if len(cases) > 1 else ""
+            raise InputError(f"precision_metric={metric} has no value{where}: it needs {need}. Choose another.")
+    if metric == RATE != view.metric and not _is_set("precision_metric", composed):
+        warn_of_setting(
+            f"precision holds the system rate, and not {view.metric}, which is plotted. "
+            f"Set precision_metric={view.metric}, or precision_metric={RATE} to keep it so."
+        )
+
+
+def _is_set(key: str, composed: Composed) -> bool:
+    """By the user, on the command line or in a file."""
+    return key in {*keys_set(composed.overrides), *composed.in_files}
 
 
 def build_one_point(composed: Composed, *, check_allocators: bool = True) -> Request:

@@ -88,6 +88,12 @@ def _explain_unknown(override: str) -> str:
             return f"{override} is for an allocator that is not chosen. Add it, as in allocator=[hcn_heu,{parts[1]}]."
         return f"{override} sets an unknown key. {suggest(parts[2], known, f'allocator.{parts[1]}.')}"
     is_model = len(parts) > 2 and parts[0] == "scenario" and parts[1] in MODELS
+    if is_model and len(parts) == 3 and parts[2] != "_target_":
+        whole = f"'+scenario.{parts[1]}={{_target_:NAME,{parts[2]}:{override.partition('=')[2]}}}'"
+        return (
+            f"{override} sets a key that is not there yet. Give the function with it, as in {whole}. "
+            f"If a _target_ is given already, a plus is enough: +{override}."
+        )
     if (
         is_model
         or (parts[0] in ("allocator", "metrics") and len(parts) > 2)

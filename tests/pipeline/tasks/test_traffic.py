@@ -200,7 +200,7 @@ def test_summaries_precision_figures_inspect_and_ray(hcnsim):
     assert summary["throughput_bps"].item() == pytest.approx(rows.filter(allocator="mmw")["throughput_bps"].mean())
     assert "Throughput" in api.plot("outputs").axes[0].get_ylabel()
     assert "Throughput" in hcnsim("inspect", *settings, "drop=3").out
-    on_ray = api.run([*settings, "drops=20", "executor=local", "output=other"], quiet=True)
+    on_ray = api.run([*settings, "drops=20", "executor=ray", "output=other"], quiet=True)
     assert comparable(on_ray).equals(comparable(rows.filter(pl.col("drop") < 20)))
 
 
