@@ -50,7 +50,7 @@ def aws_settings() -> AwsSettings:
 def _endpoint(profile: Mapping[str, Any], services: Mapping[str, Any]) -> str | None:
     if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
         return endpoint
-    if (section := profile.get("services")) and section not in services:
+    if (section := profile.get("services", "")) and section not in services:
         raise UnusableFolderError(f"The AWS settings cannot be read. They have no section [services {section}].")
     of_s3 = services.get(section, {}).get("s3")
     return (of_s3.get("endpoint_url") if isinstance(of_s3, dict) else None) or profile.get("endpoint_url")
