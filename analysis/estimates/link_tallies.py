@@ -100,11 +100,11 @@ class Tally:
         if (needed := self.bins_of_p5()).start < self.kept.start or needed.stop > self.kept.stop:
             return None
         below, above = self.near.at(self._ranks_of_p5() - self.bins.times[self.bins.values < self.kept.start].sum())
-        return float(below if below == above else below + (above - below) * (0.05 * (self.links - 1) % 1))
+        return float(below if below in (above, -math.inf) else below + (above - below) * (0.05 * (self.links - 1) % 1))
 
     @np.errstate(under="ignore", over="ignore")
     def p5_interval(self) -> tuple[float, float] | None:
-        """None without two drops, or with too few links. Call it only if `p5` is known."""
+        """None without two drops, with too few links, or with no lower end. Call it only if `p5` is known."""
         bin_of, group = np.divmod(self.by_group.values, _GROUPS)
         links = np.bincount(group, self.by_group.times)
         below = np.bincount(group, self.by_group.times * (bin_of <= self.bins_of_p5().start))
@@ -120,6 +120,8 @@ class Tally:
         ranks, counted = np.minimum(shares * self.links, self.links - 1), self.bins.times.cumsum()
         found = np.searchsorted(counted, ranks, side="right")
         ends_db = (self.bins.values[found] + 1 - (counted[found] - ranks) / self.bins.times[found]) * _BIN_DB
+        if self.is_in_db and ends_db[0] < 1 - _MOST_DB:  # blocked links, with an SINR of 0
+            return None
         low, high = ends_db if self.is_in_db else 10 ** (ends_db / 10)
         return min(float(low), p5), max(float(high), p5)
 

@@ -22,6 +22,7 @@ def aligned_estimates(
     if any(value is not None and is_lopsided(value, low, high) for value, low, high in estimates):
         return [_by_its_ends(*ends) + mark for ends, mark in zip(estimates, marks, strict=True)]
     known = [(value, half_width_of(value, high)) for value, _, high in estimates if value is not None]
+    known = [both for both in known if math.isfinite(both[0])]
     may_use_powers = decimals is None
     if decimals is None:
         needs = [_decimals_needed(*both) for both in known if any(both)]
