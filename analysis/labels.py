@@ -21,7 +21,12 @@ _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 _POWERS = {"bit": (0, 4), "Hz": (0, 4), "s": (-3, 0), "W": (-3, 0), "J": (-3, 0)}
 _COLUMNS = SERIES | SCENARIO | METRICS | ROWS["links"]
 
-ROUGH = "Rough interval: too few drops for a metric so skewed or unvarying. Run more drops."
+# The units of a user's parameters and metrics, by the last word of their names.
+_UNITS = {"bps": "bit/s", "bits": "bit", "hz": "Hz", "s": "s", "w": "W", "j": "J", "m": "m", "mps": "m/s"}
+_UNITS |= {"db": "dB", "dbi": "dBi", "dbm": "dBm", "deg": "degrees", "percent": "%"}
+
+ROUGH = "Rough interval: too few drops for a metric so skewed or unvarying."
+ROUGH_WITH_ADVICE = f"{ROUGH} Run more drops."  # not for what goes into a paper
 
 
 def allocator_labels(
@@ -111,6 +116,13 @@ def settings(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={plain(value)}" for key, value in values.items())
 
 
+def column_named(name: str) -> Column:
+    """With the unit that its ending names: load_bps is a load in bit/s, but bits_per_j and within_10_m have none."""
+    stem, _, ending = name.rpartition("_")
+    has_unit = stem and ending in _UNITS and not re.search(r"(^|_)per(_|$)|_\d+$|fading$", stem)
+    return Column("float64", stem, _UNITS[ending]) if has_unit else Column("float64", name)
+
+
 @dataclass(frozen=True)
 class Scale:
     """A column's values are divided by `divisor` and shown under `label`."""
@@ -134,7 +146,7 @@ class Scale:
             column = key
         else:  # the parameter of an allocator or a model goes by its own name
             name = key.removeprefix("allocator.").replace(".", " ", 1) if re.match(r"\w+\.", key) else key
-            column = _COLUMNS.get(key, Column("float64", name))
+            column = _COLUMNS.get(key) or column_named(name)
         lowest, highest = _POWERS.get(column.unit.partition("/")[0], (0, 0))
         largest = max((abs(value) for value in values if value), default=1.0) if highest > lowest else 1.0
         return cls(column.label, column.unit, min(max(math.floor(math.log10(largest) / 3), lowest), highest))

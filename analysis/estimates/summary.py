@@ -22,13 +22,14 @@ from hcnsim.analysis.estimates.gains import (
 )
 from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, MOMENTS, NO_GAP, RATE, Blocks, Survey, survey
 from hcnsim.analysis.estimates.statistics import rough_column
-from hcnsim.analysis.labels import Scale, version_labels
+from hcnsim.analysis.labels import Scale, column_named, version_labels
 from hcnsim.analysis.store.columns import CONSTANTS, METRICS, Column, giving_way
 from hcnsim.analysis.store.selection import Selection
 from hcnsim.analysis.store.series import Series, View, table_of
 from hcnsim.analysis.store.versions import Version
 
 SHOWN_GAIN = "#gain"  # the column of `Summary.shown_gains`. No metric's name has such a sign
+_MORE_IS_BETTER = {"jain_index", "throughput_bps", "delivered_percent", *(one for one in METRICS if "_rate_" in one)}
 _IN_DECIBELS = re.compile(r"(^|_)db[a-z]?($|[_/])", re.IGNORECASE)  # of a name or a unit
 
 
@@ -167,8 +168,9 @@ def _captions(own_metrics: Mapping[str, str], selection: Selection) -> dict[str,
     captions = {}
     for column, name in own_metrics.items():
         caption = given.get(name, {})
-        label = caption.get("label", name) + column.removeprefix(name)
-        captions[column] = Column("float64", label, caption.get("unit", ""))
+        usual = Column("float64", name) if caption else column_named(name)
+        label = caption.get("label", usual.label) + column.removeprefix(name)
+        captions[column] = Column("float64", label, caption.get("unit", usual.unit))
     return captions
 
 
@@ -226,7 +228,10 @@ def _shown_gains(
     shown = shown.with_columns(pl.col(rough_column(SHOWN_GAIN)) | pl.col(rough_column(metric)))
 
     if is_ratio:
-        words = f"Gain of {reference.label} over each" if is_proposed else f"Gain over {reference.label}"
+        if metric in _MORE_IS_BETTER and caption == METRICS[metric]:
+            words = f"Gain of {reference.label} over each" if is_proposed else f"Gain over {reference.label}"
+        else:
+            words = f"Change from each to {reference.label}" if is_proposed else f"Change from {reference.label}"
         return shown, Column("float64", words if metric == RATE else f"{words} in {_in_a_sentence(caption.label)}", "%")
     words = f"{reference.label} minus each" if is_proposed else f"Difference from {reference.label}"
     unit = "dB" if caption.unit.startswith("dB") else "points" if caption.unit == "%" else caption.unit

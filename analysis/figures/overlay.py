@@ -85,6 +85,7 @@ class Overlay:
         )
         if (lines := textwrap.fill(text, 50)) not in small_print.get_text():
             small_print.set_text(f"{small_print.get_text()}\n{lines}".strip())
+            open_to_maths([small_print])
 
     def row(self, name: str) -> str:
         """The name for a row of its own."""

@@ -18,7 +18,7 @@ from hcnsim.analysis.estimates.moments import GAP, LEAST_GAP, Floats
 from hcnsim.analysis.estimates.statistics import rough_column
 from hcnsim.analysis.estimates.summary import count_column
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
-from hcnsim.analysis.figures.style import label_decades, open_to_maths, wrap_tick
+from hcnsim.analysis.figures.style import label_decades, wrap_tick
 from hcnsim.analysis.labels import ROUGH, Scale, is_maths, plain
 
 Styles = Mapping[str, Mapping[str, Any]]
@@ -27,6 +27,7 @@ Styles = Mapping[str, Mapping[str, Any]]
 # A CDF begins no further left than this, unless its best curve's median is within _ROOM_DB of it.
 _FLOORS = {"sinr_db": -60.0, "rate_bps": 1.0}
 _ROOM_DB = 60.0
+_BLOCKED_DB = -3000.0  # only a link without any signal is lower
 
 
 def _by_allocator(rows: pl.DataFrame, styles: Styles) -> Iterator[tuple[str, pl.DataFrame, dict[str, Any]]]:
@@ -164,7 +165,7 @@ def cdfs(rows: pl.DataFrame, plot: Overlay, styles: Styles, quantity: str, *, ha
     """
     ax, scale = plot.ax, plot.numbers("x", quantity, Scale.of(quantity))
     plot.numbers("y", "share", Scale("Share of links"))
-    floor, notes = _floor(rows[f"{quantity}_cdf"], quantity), []
+    floor = _floor(rows[f"{quantity}_cdf"], quantity)
     for number, (name, of_curve, style) in enumerate(_by_allocator(rows, styles)):
         cdf = of_curve[f"{quantity}_cdf"][0]
         values = np.empty(0) if cdf is None else cdf.to_numpy()
@@ -172,11 +173,9 @@ def cdfs(rows: pl.DataFrame, plot: Overlay, styles: Styles, quantity: str, *, ha
         x, y = values[is_shown] / scale.divisor, CDF_LEVELS[: len(values)][is_shown]
         plot.curve(name, x, y, remark if has_own_legend else "", markevery=(10 + 17 * number % 70, 70), **style)
         if remark and not has_own_legend:
-            notes.append(f"{name}: {remark}")
+            plot.note(f"{name}: {remark}")
     ax.axhline(0.05, color="#999999", linewidth=0.7)
     ax.set_ylim(0, 1)
-    if notes:  # in the corner that a CDF leaves free
-        open_to_maths([ax.text(0.02, 0.98, "\n".join(notes), transform=ax.transAxes, va="top", size=8)])
     if quantity == "rate_bps":
         ax.set_xscale("log")
         label_decades(ax.xaxis, "")
@@ -186,7 +185,7 @@ def _floor(cdfs: pl.Series, quantity: str) -> float:
     """Where a CDF begins, so that a few far values do not squeeze all the others together."""
     best_median = max((cdf[len(cdf) // 2] for cdf in cdfs if cdf is not None), default=0.0)
     below_best = best_median - _ROOM_DB if quantity == "sinr_db" else best_median / 10 ** (_ROOM_DB / 10) or np.inf
-    return float(min(_FLOORS[quantity], below_best))
+    return float(max(min(_FLOORS[quantity], below_best), _BLOCKED_DB))
 
 
 def _not_shown(values: Floats, floor: float, of_curve: pl.DataFrame, quantity: str) -> str:

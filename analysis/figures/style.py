@@ -53,6 +53,7 @@ _COLUMN: Any = {
     "grid.linewidth": 0.5,
     "savefig.dpi": 300,
 }
+TITLE_CHARACTERS = 48  # in a line
 _PANEL_CHARACTERS = 40  # across the narrowest panel, at either font size
 
 _BUILT_IN: dict[str, tuple[str, str, Any]] = {
@@ -66,14 +67,14 @@ _BUILT_IN: dict[str, tuple[str, str, Any]] = {
     "greedy": ("#cc79a7", "P", (0, (3, 1, 1, 1, 1, 1))),
     "coalition": ("#56b4e9", "X", (0, (2, 2))),
     "joint": ("#332288", "p", (0, (8, 1.5, 1, 1.5))),
-    "power_control": ("#009e73", ">", (0, (4, 1, 1, 1))),
+    "power_control": ("#994455", ">", (0, (4, 1, 1, 1))),
     "wmmse": ("#999933", "<", (0, (1, 1.5))),
     "fp": ("#e69f00", "d", (0, (5, 1, 1, 1))),
     "fplinq": ("#0072b2", "o", "-"),
     "greedy_on_off": ("#cc79a7", "P", "--"),
     "all_on": ("#777777", "v", ":"),
 }
-_SPARE_COLOURS = ("#882255", "#6a3d9a", "#666600", "#aa4499", "#117733", "#8c510a", "#44aa99")
+_SPARE_COLOURS = ("#882255", "#6a3d9a", "#666600", "#aa4499", "#004466", "#8c510a", "#ee6677")
 _SPARE_MARKERS = ("p", "<", "h", "H", "8", ">", "d")
 _SPARE_DASHES = ((0, (4, 1)), (0, (5, 1, 1, 1)), (0, (1, 2)))
 _OVERLAY_DASHES = ((0, (2.5, 2.5)), (0, (0.8, 3)), (0, (7, 2, 1, 2, 1, 2)))
@@ -145,7 +146,8 @@ def panels(
     for number, title in enumerate(titles, start=1):
         shared = {name: axes[0] for name, on in share.items() if on and axes}
         axes.append(figure.add_subplot(rows, columns, number, **shared))
-        axes[-1].set_title(textwrap.fill(title, 48), y=1)  # a place of its own would be sought at every drawing
+        # Without y, a place for it would be sought at every drawing.
+        axes[-1].set_title(textwrap.fill(title, TITLE_CHARACTERS), y=1)
         open_to_maths([axes[-1].title])
         axes[-1].tick_params(labelsize=matplotlib.rcParams["font.size"])  # for ticks that are made later too
     if style != "column":
@@ -204,6 +206,15 @@ def widen_for_ticks(figure: Figure, axes: list[Axes]) -> None:
     longest = max(len(line) for tick in axes[0].get_yticklabels() for line in tick.get_text().split("\n"))
     columns = len({ax.get_position().x0 for ax in axes})
     figure.set_figwidth(figure.get_figwidth() + 0.085 * columns * max(longest - 4, 0))
+
+
+def heighten_for_notes(figure: Figure) -> None:
+    """Adds the room that the small print under each row of panels would take from them."""
+    lines = Counter[float]()
+    for ax in figure.axes:
+        row = ax.get_position().y0
+        lines[row] = max(lines[row], sum(text.get_text().count("\n") + 1 for text in ax.texts))
+    figure.set_figheight(figure.get_figheight() + 0.135 * lines.total())
 
 
 def label_decades(axis: Axis, unit: str) -> None:

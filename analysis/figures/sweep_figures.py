@@ -16,8 +16,10 @@ from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary
 from hcnsim.analysis.figures import plots
 from hcnsim.analysis.figures.look import Look, on_every_value
 from hcnsim.analysis.figures.overlay import CannotOverlayError, Overlay
+from hcnsim.analysis.figures.panel_titles import panel_titles
 from hcnsim.analysis.figures.style import (
     add_legend,
+    heighten_for_notes,
     label_outer_only,
     legend_entries,
     make_logarithmic,
@@ -58,7 +60,7 @@ class SweepFigures:
         if self.links is not None:
             for quantity in QUANTITIES:
                 yield f"cdf_{quantity}", self.cdfs(quantity)
-            if means["cellular_pair_percent"].count() and self.can_plot_across:
+            if means["cellular_pair_percent"].max() and self.can_plot_across:
                 yield "modes", self.curves("cellular_pair_percent")
 
     @property
@@ -145,11 +147,13 @@ class SweepFigures:
         assert self.links is not None
         keys = [*self.summary.varying, *([] if "kind" in self.look.where else ["kind"])]
         rows = on_every_value(self.links, keys)
-        figure, filled = self._panels(rows, keys, columns=2 if not keys or rows.n_unique(keys) <= 8 else 4)
+        figure, filled = self._panels(rows, keys, columns=2 if not keys or rows.n_unique(keys) <= 8 else 4, sharex=True)
         looks = self._styles(self.summary.means)
         for group, ax in filled:
             with Overlay(ax, self.source) as plot:
                 plots.cdfs(group, plot, looks, quantity, has_own_legend=self.ax is not None)
+        if not self.ax:
+            heighten_for_notes(figure)
         return self._with_legend(figure)
 
     def _styles(self, rows: pl.DataFrame) -> plots.Styles:
@@ -172,9 +176,7 @@ class SweepFigures:
         heading = self.view.title or self.view.name
         if self.look.where:
             heading += f" ({settings(self.look.where)})"
-        titles = [
-            settings({key: group[key][0] for key in keys}).replace("curve=", "") for group in groups[:MOST_PANELS]
-        ]
+        titles = panel_titles([{key: group[key][0] for key in keys} for group in groups[:MOST_PANELS]])
         if len(groups) > MOST_PANELS:
             cut = f" (the first {MOST_PANELS} of {len(groups)} panels)"
             heading, titles[0] = heading + cut, titles[0] + (cut if self.look.style == "column" else "")

@@ -12,7 +12,7 @@ from hcnsim.analysis.estimates.mean_gain import mean_gain
 from hcnsim.analysis.estimates.moments import RATE
 from hcnsim.analysis.estimates.statistics import rough_column
 from hcnsim.analysis.estimates.summary import Summary, summarise
-from hcnsim.analysis.labels import ROUGH, estimate, plain
+from hcnsim.analysis.labels import ROUGH_WITH_ADVICE, estimate, plain
 from hcnsim.analysis.report.printed_numbers import CLAIMS, Claim
 from hcnsim.analysis.report.text_tables import Table
 from hcnsim.analysis.store.columns import SCENARIO
@@ -48,7 +48,9 @@ class Comparison:
             )
             for claim, paper, ours, ci_low, ci_high, note, drops in self._measured.rows()
         ]
-        return Table(["Claim", "Paper", "Ours", "Most drops"], rows, 1, [f"† {ROUGH}"] if self.rough else [])
+        return Table(
+            ["Claim", "Paper", "Ours", "Most drops"], rows, 1, [f"† {ROUGH_WITH_ADVICE}"] if self.rough else []
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -9,7 +9,7 @@ from hcnsim.analysis.estimates.gains import ENDS
 from hcnsim.analysis.estimates.moments import RATE
 from hcnsim.analysis.estimates.statistics import rough_column
 from hcnsim.analysis.estimates.summary import SHOWN_GAIN, Summary, count_column
-from hcnsim.analysis.labels import ROUGH, Scale, estimate, plain
+from hcnsim.analysis.labels import ROUGH_WITH_ADVICE, Scale, estimate, plain
 from hcnsim.analysis.store.columns import METRICS
 from hcnsim.analysis.store.series import View
 
@@ -85,7 +85,7 @@ def summary_table(summary: Summary, view: View) -> Table:
 def _with_note(columns: Mapping[str, Sequence[str]], text_columns: int) -> Table:
     rows = list(zip(*columns.values(), strict=True))
     has_marks = any(cell.endswith(" †") for row in rows for cell in row[text_columns:])
-    return Table(list(columns), rows, text_columns, [f"† {ROUGH}"] if has_marks else [])
+    return Table(list(columns), rows, text_columns, [f"† {ROUGH_WITH_ADVICE}"] if has_marks else [])
 
 
 def links_table(links: pl.DataFrame, varying: Sequence[str]) -> Table:

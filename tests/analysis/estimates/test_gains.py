@@ -55,7 +55,7 @@ def test_the_gain_is_that_of_the_plotted_metric_under_its_label_and_unit(hcnsim)
     )
     rate_gain = 100 * (means["system_rate_bps"][1] / means["system_rate_bps"][0] - 1)
     assert gain["gain_percent"] == means["gain_percent"][1] == pytest.approx(rate_gain)
-    label = "Gain over HCN-heu in Energy efficiency (%)"
+    label = "Change from HCN-heu in Energy efficiency (%)"
     assert label in shown and f"+{gain['metric_gain_percent']:.0f}" in shown
     assert api.plot("outputs/point", metric="gain").axes[0].get_xlabel() == label
     assert api.plot("outputs/point", metric="gain_percent").axes[0].get_xlabel() == "Gain over HCN-heu (%)"
@@ -76,7 +76,7 @@ def test_decibels_are_compared_by_their_difference(hcnsim, name, unit):
     shown = hcnsim("run", *BOTH, f"+metrics.{name}._target_=mine.best_sinr", f"sweep.metric={name}", *unit).out
     gain = pl.read_csv("outputs/point/gains.csv").filter(allocator="power_control")
     assert gain["metric_difference"].item() == pytest.approx((values("power_control") - values("hcn_heu")).mean())
-    assert gain["metric_gain_percent"].item() is None and f"Difference from HCN-heu in {name}" in shown
+    assert gain["metric_gain_percent"].item() is None and "Difference from HCN-heu in best (dB)" in shown
 
 
 def test_the_proposed_allocators_gains_are_shown_over_each_other_one(hcnsim):

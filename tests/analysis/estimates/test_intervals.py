@@ -101,7 +101,7 @@ def test_a_rough_interval_is_marked_wherever_its_metric_is_shown(hcnsim):
     assert "0.010 [0.001, 0.036] †" in shown and "Run more drops" in shown
     assert pl.read_csv("outputs/point/summary.csv")["rough_intervals"].item().split()[-1] == "rare"
     assert Path("outputs/point/summary.tex").read_text().count(r"\dagger") == 2
-    assert "Run more drops" in small_print(api.plot("outputs/point"))
+    assert small_print(api.plot("outputs/point")).endswith("skewed or unvarying.")
     assert "drops" not in small_print(api.plot("outputs/point", metric="system_rate_bps"))
     hcnsim("report", "outputs")
     assert "Run more drops" in Path("outputs/report.html").read_text()

@@ -158,7 +158,8 @@ def test_decimal_points_line_up():
 
 def test_the_fading_study_draws_both_kinds_of_knowledge_in_one_panel_where_they_cross():
     run("sweep=fading_knowledge", "drops=60", "sweep.over.allocation_age_s=[0,0.03]")
-    (ax,) = api.plot("outputs").axes
+    estimated, ax = api.plot("outputs").axes
+    assert (estimated.get_title(), ax.get_title()) == ("link_adaptation=estimated", "link_adaptation=ideal")
     aged, none = ax.lines
     assert [aged.get_label(), none.get_label()] == ["fplinq, fading_known=aged", "fplinq, fading_known=none"]
     assert np.sign(aged.get_ydata() - none.get_ydata()).tolist() == [1, -1]
