@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from hcnsim.analysis.store.store_errors import StoreError, UnusableFolderError
 from hcnsim.kernels.allowed_values import InputError as InputError
 
+InputError.__module__ = __name__  # where the ids of stored rows have it
+
 
 class RunError(RuntimeError):
     """A run that could not be finished. What it had stored is kept."""
