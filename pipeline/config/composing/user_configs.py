@@ -173,9 +173,7 @@ def _checked_text(file: Path) -> str:
         if token.plain and token.value[0] in "“‘„":
             raise InputError(f"{problem} is in typographic quotes, which YAML takes as text. Use straight ones.")
     # `executor: inline` means what it does on the command line.
-    text = re.sub(
-        rf"(?m)^executor: +([\"']?)({'|'.join(packaged('executor'))})\1( +#.*)?$", r"executor: {kind: \2}", text
-    )
+    text = re.sub(r"""(?m)^executor: +(["']?\w+["']?)( +#.*)?$""", r"executor: {kind: \1}", text)
     # Hydra looks for `# @package` only in the comments at the very top.
     package = re.search(r"^\s*#\s*@package\s+(\S+)$", text, flags=re.MULTILINE)
     return f"# @package {package[1]}\n{text}" if package else text
