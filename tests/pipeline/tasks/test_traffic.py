@@ -198,8 +198,8 @@ def test_summaries_precision_figures_inspect_and_ray(hcnsim):
     assert 20 < len(rows) / 2 < 5000
     summary = api.summary("outputs").filter(allocator="mmw")
     assert summary["throughput_bps"].item() == pytest.approx(rows.filter(allocator="mmw")["throughput_bps"].mean())
-    assert "Throughput" in api.plot("outputs").axes[0].get_ylabel()
-    assert "Throughput" in hcnsim("inspect", *settings, "drop=3").out
+    assert "Throughput" in api.plot("outputs").axes[0].get_xlabel()
+    assert "exactly as stored\nthroughput_bps=" in hcnsim("inspect", *settings, "drop=3").out
     on_ray = api.run([*settings, "drops=20", "executor=ray", "output=other"], quiet=True)
     assert comparable(on_ray).equals(comparable(rows.filter(pl.col("drop") < 20)))
 

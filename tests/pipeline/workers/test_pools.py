@@ -9,7 +9,7 @@ import pytest
 from support import SMALL, request_for, run, stored
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from hcnsim.kernels.simulation import scored
+from hcnsim.kernels.radio import batches
 from hcnsim.pipeline import api
 from hcnsim.pipeline.commands.paper import SWEEPS
 from hcnsim.pipeline.console import Console
@@ -33,8 +33,8 @@ def long_work(monkeypatch):
 
 
 def test_blas_has_one_thread_in_a_run_and_the_callers_afterwards(monkeypatch):
-    seen, real = [], scored.score
-    monkeypatch.setattr(scored, "score", lambda *arguments: seen.append(blas_threads()) or real(*arguments))
+    seen, real = [], batches.score
+    monkeypatch.setattr(batches, "score", lambda *arguments: seen.append(blas_threads()) or real(*arguments))
     with threadpool_limits(2, "blas"):
         before = blas_threads()
         api.run([*SMALL, "drops=2"], quiet=True)
