@@ -113,7 +113,7 @@ def test_default_ppo_learns_from_scaled_rewards():
     assert learned_bps > 1.1 * random_bps
 
 
-@pytest.mark.parametrize(("example", "effort"), [("train_vehicles", 40), ("stock_learner", 300_000)])
+@pytest.mark.parametrize(("example", "effort"), [("train_vehicles", 150), ("stock_learner", 300_000)])
 def test_a_shared_policy_learns_to_deliver_the_vehicles_packets(example, effort):
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     said = command("-c", f"import {example}; {example}.main({effort}, drops=300)", program=(sys.executable,))
