@@ -1,7 +1,6 @@
 """Built-in metrics that the settings leave without a value."""
 
 from hcnsim.analysis.store.columns import LATER_METRICS
-from hcnsim.kernels.allocators.traits import BUILT_IN
 from hcnsim.pipeline.config.cases import Case
 
 _OF_PACKETS = "throughput_bps", "delivered_percent", "mean_delay_s", "backlog_bits"
@@ -17,7 +16,7 @@ def what_it_lacks(metric: str, case: Case) -> str | None:
     if may_be_reported or metric in [own.name for own in case.metrics]:
         return None
     built_ins = [plugin for plugin in plugins if not plugin.code]
-    filled = {name for one in built_ins for name in BUILT_IN[one.target.rpartition(".")[2]].traits.get("fills", ())}
+    filled = {name for one in built_ins for name in one.built_in().traits.get("fills", ())}
     has_floors = any(plugin.params.get(floor) is not None for plugin in built_ins for floor in _FLOORS)
     keeps_bounds = s.slots == 1 and not (s.has_traffic or s.rate_margin or s.gain_error_db)
     for metrics, is_there, need in (
