@@ -109,8 +109,6 @@ class Episodes:
 
     def _rewards(self, before: Networks, outcome: Outcome) -> Floats:
         values, mask = np.asarray(self._reward(before, outcome)), before.pair_mask
-        if isinstance(self._reward, DefaultReward):
-            return np.where(mask, values[:, None], 0.0)
         if values.shape not in (mask.shape, mask.shape[:1]) or values.dtype.kind not in "biuf":
             raise InputError(
                 f"reward must return a number for each drop, shape {mask.shape[:1]}, or for each drop and pair, shape "
